@@ -1,0 +1,31 @@
+"""Learning agents in spatial public goods games. `docs/python.md` lists the public API."""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+# Imported on first use: RLlib and PyTorch take seconds, and `spgg --help` needs neither.
+_HOMES = {
+    "CustomReward": "callbacks",
+    "LMFPPO": "lmfppo.algorithm",
+    "LMFPPOConfig": "lmfppo.config",
+    "Results": "store.results",
+    "Settings": "settings",
+    "SpatialPublicGoodsEnv": "env",
+    "SpggError": "errors",
+    "UnbalancedPunishment": "callbacks",
+    "load": "store.results",
+    "parallel_env": "parallel",
+}
+__all__ = [*_HOMES]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'spgg' has no attribute {name!r}")
+    return getattr(import_module(f"spgg.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

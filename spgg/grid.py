@@ -1,0 +1,180 @@
+"""From values as users give them (one, a list or a range) to checked grid points."""
+
+import itertools
+import math
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from decimal import Decimal, DecimalException
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from spgg import settings as declared
+from spgg import start_files, term_sources, warm_starts
+from spgg.errors import SpggError, suggest
+from spgg.settings import FIELDS, MAX_SEED, NONE, STARTS, Run, Settings
+
+MAX_POINTS = 100_000
+MAX_RUNS = 1_000_000
+DEFAULT_SEEDS = 10
+FILE_SETTINGS = ("start", "reward", "warm_start")
+
+
+def _inclusive_range(name: str, word: str) -> list[Any]:
+    try:
+        first, last, step = (Decimal(part) for part in word.split(":"))
+    except (DecimalException, ValueError):
+        raise SpggError(f"{name} cannot be {word}. Write a range as FIRST:LAST:STEP, such as 2:6:0.1.") from None
+    if not all(part.is_finite() and math.isfinite(part) for part in (first, last, step)) or float(step) <= 0:
+        raise SpggError(f"The range {word} of {name} needs finite numbers and a step above 0.")
+    if last < first:
+        raise SpggError(f"The range {word} of {name} is reversed. Write {last}:{first}:{step}.")
+    if (last - first) / step >= MAX_POINTS:
+        raise SpggError(f"The range {word} of {name} has more than {MAX_POINTS:,} values. Use a larger step.")
+    return [float(first + index * step) for index in range(int((last - first) / step) + 1)]
+
+
+def split(name: str, given: Any, base: Path = Path()) -> list[Any]:
+    """The single values in a number, a sequence, or text such as `0,0.5,2:6:0.1`."""
+    if isinstance(given, str):
+        # A comma separates values, unless it is part of the name of something that exists.
+        paths = [given, *(given.split(mark)[0] for mark in ":@")] if name in FILE_SETTINGS else []
+        is_path = any("," in path and os.path.exists(base / path) for path in paths)
+        items: list[Any] = [given] if is_path else [item.strip() for item in given.split(",")]
+    elif isinstance(given, Iterable) and not isinstance(given, Mapping):
+        items = [item.item() if hasattr(item, "item") else item for item in given]
+    else:
+        items = [given.item() if hasattr(given, "item") else given]
+    if not items or any(item is None or (isinstance(item, str) and not item) for item in items):
+        raise SpggError(f"{name} has an empty value in {given!r}. Give a value, a list or a range.")
+    if name in FILE_SETTINGS:
+        return items
+    ranged = (_inclusive_range(name, item) if isinstance(item, str) and ":" in item else [item] for item in items)
+    return list(itertools.chain.from_iterable(ranged))
+
+
+def whole_number(name: str, given: Any, least: int, most: int) -> int:
+    try:
+        if not isinstance(given, bool) and float(given).is_integer() and least <= float(given) <= most:
+            return int(float(given))
+    except (TypeError, ValueError):
+        pass
+    raise SpggError(f"{name} cannot be {given}. Give one whole number from {least} to {most:,}.")
+
+
+def finite_number(name: str, given: Any) -> float:
+    try:
+        if not isinstance(given, bool) and math.isfinite(float(given)):
+            return float(given) + 0.0
+    except (TypeError, ValueError):
+        pass
+    raise SpggError(f"{name} cannot be {given}. Give a finite number.")
+
+
+def _read_input(name: str, item: Any, base: Path) -> Any:
+    """The content behind a value that names a file or is a function. None for a plain word."""
+    if name == "reward" and callable(item):
+        return term_sources.from_function(item)
+    word = str(item)
+    if name == "start":
+        path = base / Path(word).expanduser()
+        is_word = word.lower().replace("_", "-") in STARTS or not (os.path.exists(path) or set("./:") & set(word))
+        return None if is_word else start_files.read(path)
+    if word.lower() == NONE:
+        return None
+    return term_sources.from_file(word, base) if name == "reward" else warm_starts.read(word, base)
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Every combination of `values`, each run with every seed."""
+
+    values: dict[str, list[Any]]
+    seeds: range
+    # The lattices, terms and policies that the labels in `values` stand for.
+    inputs: dict[str, Any]
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any], base: Path = Path()) -> "Grid":
+        """Check everything that can be checked without running. Paths are relative to `base`."""
+        given = dict(given)
+        count = whole_number("seeds", given.pop("seeds", DEFAULT_SEEDS), 1, MAX_RUNS)
+        first = whole_number("first_seed", given.pop("first_seed", 0), 0, MAX_SEED - count + 1)
+        values: dict[str, list[Any]] = {}
+        inputs: dict[str, Any] = {}
+        for name in filter(given.__contains__, FIELDS):
+            values[name] = []
+            for item in split(name, given[name], base):
+                if name in FILE_SETTINGS and (content := _read_input(name, item, base)) is not None:
+                    inputs[content.label] = content
+                    item = content.label
+                elif name in ("reward", "warm_start"):
+                    item = NONE
+                values[name].append(declared.check(name, item))
+
+        terms = [inputs[label] for label in values.get("reward", []) if label in inputs]
+        parameters = [name for term in terms for name in term.parameters]
+        for name in given:
+            if name not in FIELDS:
+                if name not in parameters:
+                    known = [*FIELDS, "seeds", "first_seed", *parameters]
+                    raise SpggError(f"There is no setting named {name!r}. {suggest(str(name), known)}")
+                values[name] = [finite_number(name, item) for item in split(name, given[name])]
+        for term in terms:
+            if absent := [n for n, default in term.parameters.items() if default is None and n not in values]:
+                raise SpggError(
+                    f"The reward term {term.name!r} needs a value for {absent[0]!r}. Give one, or a default. "
+                    "A term can also take strategy, neighbours, lattice, payoff and step."
+                )
+        grid = cls({n: list(dict.fromkeys(v)) for n, v in values.items()}, range(first, first + count), inputs)
+        grid._check_extent()
+        return grid
+
+    def _check_extent(self) -> None:
+        points = math.prod(map(len, self.values.values()))
+        if points > MAX_POINTS or points * len(self.seeds) > MAX_RUNS:
+            raise SpggError(
+                f"The grid has {points:,} points and {points * len(self.seeds):,} runs. The limits are "
+                f"{MAX_POINTS:,} and {MAX_RUNS:,}: use fewer values or seeds."
+            )
+
+    def _point(self, chosen: dict[str, Any]) -> Settings:
+        fields = {name: value for name, value in chosen.items() if name in FIELDS}
+        start = self.inputs.get(fields.get("start", ""))
+        if start and fields.setdefault("size", len(start.lattice)) != len(start.lattice):
+            raise SpggError(
+                f"The start {start.name!r} has a side of {len(start.lattice)}, but size is {fields['size']}. "
+                f"Set size to {len(start.lattice)}."
+            )
+        term = self.inputs.get(fields.get("reward", ""))
+        parameters = {name: chosen.get(name, default) for name, default in (term.parameters if term else {}).items()}
+        point = Settings(**fields, parameters=tuple(parameters.items()))
+        if warm := self.inputs.get(point.warm_start):
+            warm.check(point)
+        return point
+
+    @cached_property
+    def points(self) -> list[Settings]:
+        combinations = itertools.product(*self.values.values())
+        points = (self._point(dict(zip(self.values, chosen, strict=True))) for chosen in combinations)
+        return list(dict.fromkeys(points))
+
+    def runs(self) -> list[Run]:
+        return [Run(point, seed) for point in self.points for seed in self.seeds]
+
+    def probe(self) -> None:
+        """Try the user's terms and warm starts. A whole-lattice term is tried at the grid's two ends."""
+        for label, content in self.inputs.items():
+            if isinstance(content, warm_starts.WarmStart):
+                content.only(self.seeds)
+            elif users := [point for point in self.points if point.reward == label]:
+                reads = {tuple(p.columns().get(name) for name in content.arguments): p for p in users}
+                distinct = list(reads.values())
+                for point in dict.fromkeys([distinct[0], distinct[-1]] if content.whole_lattice else distinct):
+                    content.probe(point)
+
+    def unused(self) -> list[str]:
+        """Settings that were given, and that none of the grid's algorithms reads."""
+        algorithms = self.values.get("algorithm", [declared.DEFAULTS["algorithm"]])
+        return [name for name in self.values if not any(declared.applies(name, a) for a in algorithms)]
