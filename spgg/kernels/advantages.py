@@ -1,0 +1,98 @@
+"""Advantages, standardised per run and summed per (step, state, action). See `lmfppo/pooling.py`."""
+
+import math
+
+import numpy as np
+
+from spgg.kernels.jit import kernel
+from spgg.neighbourhood import CODES, GROUP, RINGS, STATES
+
+EPSILON = 1e-8
+
+
+@kernel
+def _pool(slots: np.ndarray, agents: np.ndarray, advantages: np.ndarray, sums: np.ndarray, moments: np.ndarray) -> None:
+    # Measuring from one of the advantages makes equal advantages cancel exactly.
+    origin = advantages[0]
+    total = shift = square = 0.0
+    for index in range(slots.size):
+        total += agents[index]
+        shift += agents[index] * (advantages[index] - origin)
+    shift /= total
+    for index in range(slots.size):
+        advantages[index] = advantages[index] - origin
+    for index in range(slots.size):
+        advantages[index] -= shift
+        square += agents[index] * advantages[index] ** 2
+    deviation = math.sqrt(square / (total - 1))
+
+    # Neighbouring entries mostly share a slot, so a streak is summed in registers.
+    count = positive = negative = 0.0
+    for index in range(slots.size):
+        weighted = agents[index] * advantages[index]
+        count += agents[index]
+        positive += max(weighted, 0.0)
+        negative += min(weighted, 0.0)
+        slot = slots[index]
+        if index + 1 == slots.size or slots[index + 1] != slot:
+            sums[0, slot] += count
+            sums[1, slot] += positive
+            sums[2, slot] += negative
+            count = positive = negative = 0.0
+    for slot in range(sums.shape[1]):
+        sums[0, slot] /= total
+        sums[1, slot] /= total * (deviation + EPSILON)
+        sums[2, slot] /= total * (deviation + EPSILON)
+    moments[0], moments[1], moments[2] = origin + shift, deviation, square / total
+
+
+@kernel
+def pool_histograms(
+    counts: np.ndarray, rewards: np.ndarray, values: np.ndarray, gamma: float, sums: np.ndarray, moments: np.ndarray
+) -> None:
+    slots = np.empty(STATES * CODES, np.uint32)
+    agents, advantages = np.empty(STATES * CODES, np.int32), np.empty(STATES * CODES)
+    for run in range(len(counts)):
+        found = 0
+        for state in range(STATES):
+            row, occupied = counts[run, state], 0
+            for code in range(CODES):
+                occupied |= row[code]
+            if not occupied:
+                continue
+            for after in range(STATES):
+                change = gamma * values[run, 1, after] - values[run, 0, state]
+                for code in range(after * RINGS, (after + 1) * RINGS):
+                    if row[code]:
+                        slots[found], agents[found] = 2 * state + after // GROUP, row[code]
+                        advantages[found] = rewards[run, code] + change
+                        found += 1
+        _pool(slots[:found], agents[:found], advantages[:found], sums[run], moments[run])
+
+
+@kernel
+def pool_trajectories(
+    states: np.ndarray,
+    rewards: np.ndarray,
+    values: np.ndarray,
+    gamma: float,
+    gae_lambda: float,
+    sums: np.ndarray,
+    moments: np.ndarray,
+) -> None:
+    runs, steps, agents = rewards.shape
+    slots, advantages = np.empty((steps, agents), np.uint32), np.empty((steps, agents))
+    ones = np.ones(steps * agents, np.int32)
+    for run in range(runs):
+        for step in range(steps - 1, -1, -1):
+            before, after, reward = states[run, step], states[run, step + 1], rewards[run, step]
+            value, next_value, slot, own = values[run, step], values[run, step + 1], slots[step], advantages[step]
+            for agent in range(agents):
+                slot[agent] = 2 * (step * STATES + before[agent]) + (after[agent] >= GROUP)
+            for agent in range(agents):
+                own[agent] = reward[agent] + (gamma * next_value[after[agent]] - value[before[agent]])
+            if step + 1 < steps:
+                later = advantages[step + 1]
+                for agent in range(agents):
+                    own[agent] += gamma * gae_lambda * later[agent]
+        _pool(slots.reshape(-1), ones, advantages.reshape(-1), sums[run], moments[run])

@@ -1,0 +1,25 @@
+"""How kernels are compiled and cached."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+
+from spgg.settings import digest
+
+_HERE = Path(__file__).parent
+_SOURCES = [*sorted(_HERE.glob("*.py")), _HERE.parent / "neighbourhood.py", _HERE.parent / "streams.py"]
+# Numba notices an edit to a kernel's own file, but not to a kernel or constant that it inlines.
+_VERSION = digest(b"".join(path.read_bytes() for path in _SOURCES))
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile on first use, and share the result between workers through the disk."""
+    usual = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(Path(usual or _HERE / "__pycache__") / f"spgg-{_VERSION}")
+    try:
+        # Sums may be reordered so that they vectorise. NaN and infinity keep their meaning.
+        return numba.njit(cache=True, error_model="numpy", fastmath={"reassoc", "contract", "nsz"})(function)
+    finally:
+        numba.config.CACHE_DIR = usual
