@@ -1,0 +1,63 @@
+"""A stack in mid-run, as one file of plain arrays. Nothing in it is pickled."""
+
+import io
+import json
+import zipfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from spgg import __version__
+from spgg.errors import SpggError
+from spgg.settings import NONE, Run, Settings
+from spgg.stack import Stack
+from spgg.start_files import StartFile
+from spgg.store.files import write_atomically
+
+FORMAT = 1
+FILE = "checkpoint.npz"
+REBUILD = "A checkpoint holds no code: build the algorithm from your config, then call restore_from_path."
+
+
+def save(folder: Path, stack: Stack, state: Mapping[str, np.ndarray], details: Mapping[str, Any]) -> None:
+    runs = [[settings.model_dump(), seed] for settings, seed in stack.runs]
+    header = {"format": FORMAT, "spgg": __version__, "runs": runs, **details}
+    content = io.BytesIO()
+    np.savez_compressed(content, header=json.dumps(header), allow_pickle=False, **state)
+    write_atomically(folder / FILE, content.getvalue())
+
+
+def _read(folder: Path) -> tuple[list[Run], dict[str, Any], dict[str, np.ndarray]]:
+    try:
+        with np.load(folder / FILE) as saved:
+            state = dict(saved)
+        header = json.loads(str(state.pop("header")))
+    except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
+        raise SpggError(f"Cannot read the checkpoint {folder / FILE} ({error}). Use another one.") from None
+    if header["format"] > FORMAT:
+        raise SpggError(f"{folder} has checkpoint format {header['format']}, newer than {FORMAT}. Upgrade spgg.")
+    return [Run(Settings(**settings), seed) for settings, seed in header["runs"]], header, state
+
+
+def load_state(folder: Path, stack: Stack) -> dict[str, np.ndarray]:
+    """Settings may differ from the saved ones, as in a curriculum, but the arrays must fit."""
+    runs, _, state = _read(folder)
+
+    def outline(runs: Any) -> str:
+        first = runs[0].settings
+        return f"{len(runs)} {first.algorithm} run(s) of size {first.size} and width {first.hidden}"
+
+    if outline(runs).replace("-ubp", "") != outline(stack.runs).replace("-ubp", ""):
+        raise SpggError(f"{folder} holds {outline(runs)}, not {outline(stack.runs)}. Use its own settings.")
+    return state
+
+
+def load_stack(folder: Path) -> tuple[Stack, dict[str, Any]]:
+    runs, header, state = _read(folder)
+    if runs[0].settings.reward != NONE:
+        raise SpggError(f"{folder} was trained with your reward term {runs[0].settings.reward}. {REBUILD}")
+    # The saved state replaces every start, so any lattice of the right size can stand in for a start file.
+    files = {s.start: StartFile("", state["lattices"][0]) for s, _ in runs if s.start.startswith("file:")}
+    return Stack(tuple(runs), files), header

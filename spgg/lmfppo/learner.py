@@ -1,0 +1,80 @@
+"""PPO's loss over all agents, computed on their ten states."""
+
+from typing import Any
+
+import torch
+from ray.rllib.core.columns import Columns
+from ray.rllib.core.learner.torch.torch_learner import TorchLearner
+from torch import Tensor
+
+from spgg.lmfppo.adam import StackedAdam
+from spgg.lmfppo.module import POLICY
+from spgg.lmfppo.pooling import over_actions, pool
+
+
+class LMFPPOLearner(TorchLearner):
+    def _make_module(self) -> Any:
+        self._device = torch.device(self.config.device)
+        modules = super()._make_module()
+        modules[POLICY].to(self._device)
+        return modules
+
+    def configure_optimizers(self) -> None:
+        stack = self.config.stack
+        self.settings = stack.common
+        self.entropy_weights = torch.as_tensor(stack.each("entropy"), device=self._device)
+        self.weights = self.module[POLICY].weights
+        self.adam = StackedAdam(self.weights, self.settings)
+
+    def update(self, *, training_data: Any, **kwargs: Any) -> dict[str, Tensor]:
+        """K epochs on one rollout. Returns the parts of each run's loss in the last epoch.
+
+        `Learner.update` takes the same steps, but its minibatch planning and metrics cost more than they do,
+        and would copy values from the device.
+        """
+        batch = dict(training_data.batch[POLICY].items())
+        for epoch in range(self.settings.epochs):
+            out = self.module[POLICY].forward_train(batch)
+            if epoch == 0:
+                self._remember(batch, out)
+            loss = self.compute_loss_for_module(module_id=POLICY, config=self.config, batch=batch, fwd_out=out)
+            self.apply_gradients(self.compute_gradients({POLICY: loss}))
+        return self.losses
+
+    @torch.no_grad()
+    def _remember(self, batch: dict[str, Any], out: dict[str, Tensor]) -> None:
+        """Before the first step the network is still the one that sampled, so it gives the old values."""
+        last = self.module[POLICY].forward_inference({Columns.OBS: batch[Columns.NEXT_OBS]})[Columns.VF_PREDS]
+        batch[Columns.VF_PREDS] = out[Columns.VF_PREDS].detach()
+        batch[Columns.ADVANTAGES] = pool(batch, torch.cat([batch[Columns.VF_PREDS], last], 1), self.settings)
+
+    def compute_loss_for_module(
+        self, *, module_id: str, config: Any, batch: dict[str, Any], fwd_out: dict[str, Tensor]
+    ) -> Tensor:
+        pooled, clip = batch[Columns.ADVANTAGES], self.settings.clip
+        log_chances = fwd_out[Columns.ACTION_DIST_INPUTS].log_softmax(-1)
+        ratio = (log_chances - batch.setdefault(Columns.ACTION_LOGP, log_chances.detach())).exp()
+
+        # min(ratio·A, clip(ratio)·A) caps the ratio from above where A > 0, and from below where A < 0.
+        surrogate = pooled.positive * ratio.clamp(max=1 + clip) + pooled.negative * ratio.clamp(min=1 - clip)
+        policy_loss = -surrogate.sum((1, 2, 3))
+
+        # With target = old value + residual, (V − target)² = drift² − 2·drift·residual + residual².
+        drift = fwd_out[Columns.VF_PREDS] - batch[Columns.VF_PREDS]
+        value_loss = (drift * (pooled.share * drift - 2 * pooled.residual)).sum((1, 2)) + pooled.square
+
+        entropy = -(pooled.share * over_actions(log_chances.exp() * log_chances)).sum((1, 2))
+
+        self.losses = {
+            "policy_loss": policy_loss.detach(),
+            "value_loss": value_loss.detach(),
+            "policy_entropy": entropy.detach(),
+        }
+        # A sum over runs, so that each run's gradient is what it would be alone.
+        return (policy_loss + self.settings.value_weight * value_loss - self.entropy_weights * entropy).sum()
+
+    def compute_gradients(self, loss_per_module: dict[str, Tensor], **kwargs: Any) -> dict[str, Tensor]:
+        return {POLICY: torch.autograd.grad(loss_per_module[POLICY], self.weights)[0]}
+
+    def apply_gradients(self, gradients_dict: dict[str, Tensor]) -> None:
+        self.adam.step(gradients_dict[POLICY])

@@ -1,0 +1,81 @@
+"""The lattice as a PettingZoo `ParallelEnv`. It needs neither Ray nor PyTorch."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import gymnasium as gym
+import numpy as np
+
+from spgg import agents, game
+from spgg.errors import SpggError
+from spgg.stack import Stack
+from spgg.terms import BUILT_IN
+
+try:
+    from pettingzoo import ParallelEnv
+except ImportError:
+    raise SpggError("parallel_env needs PettingZoo. Install it with `pip install pettingzoo`.") from None
+
+
+class LatticeEnv(ParallelEnv[str, np.ndarray, int]):
+    """PettingZoo has no callbacks, so rewards here include every term. Episodes are cut after `steps`."""
+
+    metadata: ClassVar[dict[str, Any]] = {"name": "spgg_v0", "render_modes": ["ansi"]}
+
+    def __init__(self, stack: Stack, render_mode: str | None) -> None:
+        self._stack, self._settings, self.render_mode = stack, stack.common, render_mode
+        self.possible_agents = [f"agent_{index}" for index in range(self._settings.size**2)]
+        self.agents: list[str] = []
+        self._spaces: dict[str, tuple[gym.Space[Any], gym.Space[Any]]] = {}
+        local = [*BUILT_IN, *([stack.term] if stack.term and not stack.whole_lattice else [])]
+        self._terms = np.sum([term.table(self._settings) for term in local], axis=0)
+        self._lattice, self._time, self._seed = stack.starts()[0], 0, stack.runs[0].seed
+
+    def _spaces_of(self, agent: str) -> tuple[gym.Space[Any], gym.Space[Any]]:
+        if agent not in self._spaces:  # each agent has its own, since they are seeded one by one
+            self._spaces[agent] = agents.spaces(self._settings)
+        return self._spaces[agent]
+
+    def observation_space(self, agent: str) -> gym.Space[Any]:
+        return self._spaces_of(agent)[0]
+
+    def action_space(self, agent: str) -> gym.Space[Any]:
+        return self._spaces_of(agent)[1]
+
+    def reset(self, seed: int | None = None, options: Any = None) -> tuple[dict[str, Any], dict[str, Any]]:
+        seed = self._seed if seed is None else seed
+        self._lattice, self._time, self._seed = self._stack.starts(seed)[0], 0, seed + 1
+        self.agents = list(self.possible_agents)
+        return self._observe(), {agent: {} for agent in self.agents}
+
+    def step(self, actions: Mapping[str, int]) -> Any:
+        self._lattice, self._time = agents.lattice_of(actions, self.possible_agents), self._time + 1
+        states = game.states(self._lattice).ravel()
+        payoffs = game.payoffs(self._lattice, self._settings.r, self._settings.own_group_weight).ravel()
+        rewards = payoffs + self._terms[states]
+        if self._stack.whole_lattice:
+            rewards += self._stack.lattice_term(0, states, payoffs, self._time, {})
+        everyone, over = self.possible_agents, self._time >= self._settings.steps
+        if over:
+            self.agents = []
+        paid = dict(zip(everyone, rewards.tolist(), strict=True))
+        infos: dict[str, Any] = {agent: {} for agent in everyone}
+        return self._observe(), paid, dict.fromkeys(everyone, False), dict.fromkeys(everyone, over), infos
+
+    def _observe(self) -> dict[str, np.ndarray]:
+        table = game.observation_table(self._lattice.mean(), self._settings.algorithm)
+        return dict(zip(self.possible_agents, table[game.states(self._lattice).ravel()], strict=True))
+
+    def state(self) -> np.ndarray:
+        return self._lattice.copy()
+
+    def render(self) -> str:
+        return "\n".join("".join("DC"[strategy] for strategy in row) for row in self._lattice)
+
+
+def parallel_env(render_mode: str | None = None, **settings: Any) -> LatticeEnv:
+    """The lattice for these settings, such as `parallel_env(size=10, r=4.3, punishment=0.5)`."""
+    stack = Stack.from_config(settings)
+    if len(stack) != 1:
+        raise SpggError(f"parallel_env plays one run, not {len(stack)}. Give single values.")
+    return LatticeEnv(stack, render_mode)
