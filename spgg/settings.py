@@ -115,6 +115,11 @@ class Settings(BaseModel):
         usual = defaults_for(self.algorithm)
         return {name: value for name, value in self.columns().items() if value != usual.get(name)}
 
+    def describe(self) -> str:
+        """The algorithm, p, r and whatever else is not at its default."""
+        shown = {"punishment": self.punishment, "r": self.r} | self.changed()
+        return " ".join([self.algorithm, *(f"{name}={value}" for name, value in shown.items())])
+
     @cached_property
     def id(self) -> str:
         """Names the grid point. Defaults are left out, so that a later release can add settings."""

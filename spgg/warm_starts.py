@@ -50,7 +50,7 @@ class WarmStart:
 
 def read(reference: str, base: Path) -> WarmStart:
     """DIR, or DIR@NAME=VALUE@… to choose within it, or a policies file from a result folder's inputs."""
-    from spgg.store.results import load
+    from spgg.store.results import load, varying
 
     place, filters = reference, {}
     while not (base / place).exists() and "=" in place.rpartition("@")[2] and "@" in place:
@@ -66,8 +66,8 @@ def read(reference: str, base: Path) -> WarmStart:
     runs = runs[runs["algorithm"].isin(PPO_FAMILY)]
     if runs.empty:
         raise SpggError(f"{reference} has no run of {', '.join(PPO_FAMILY)} to start from. See its runs.csv.")
-    if varying := results.varying(runs):
-        example = "".join(f"@{name}={runs[name].iloc[0]}" for name in varying)
+    if names := varying(runs):
+        example = "".join(f"@{name}={runs[name].iloc[0]}" for name in names)
         raise SpggError(f"{reference} holds {runs['point'].nunique()} grid points. Choose one, as in {place}{example}.")
     settings, weights = results.settings(runs["run"].iloc[0]), results.weights(runs)
     if len(runs) == 1:

@@ -1,0 +1,33 @@
+"""Time series thinned for watching: a few steps per decade, since most of the action is early."""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from spgg.history import SERIES, History
+from spgg.stack import Stack
+
+
+class Curves(NamedTuple):
+    """A grid point's mean over `runs` runs."""
+
+    runs: int
+    steps: np.ndarray
+    means: np.ndarray  # [series, steps]
+
+
+@cache
+def watched_steps(last: int) -> np.ndarray:
+    return np.unique(np.r_[0, np.geomspace(1, last, 70).round().astype(int)])
+
+
+def of_stack(stack: Stack, history: History, after: int) -> dict[str, Curves]:
+    """By grid point, for the steps recorded since `after`."""
+    series, steps = history.series(), watched_steps(stack.common.steps)
+    steps = steps[(steps > after) & (steps < series["cooperation"].shape[1])]
+    values = np.stack([series[name][:, steps] for name in SERIES], axis=1)
+    members: dict[str, list[int]] = {}
+    for index, run in enumerate(stack.runs):
+        members.setdefault(run.settings.id, []).append(index)
+    return {point: Curves(len(own), steps, values[own].mean(axis=0)) for point, own in members.items()}

@@ -1,0 +1,1 @@
+"""The machinery behind the study scripts and the `spgg` command."""
