@@ -12,6 +12,10 @@ class TermError(SpggError):
     """A user's reward term cannot be loaded, or misbehaved when called."""
 
 
+class FailedRunsError(SpggError):
+    """Raised last, once a sweep's other runs are stored and reported."""
+
+
 def suggest(name: str, known: Iterable[str]) -> str:
     """The remedy for an unknown name: the nearest known one, or else all of them."""
     known = list(known)

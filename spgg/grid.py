@@ -3,7 +3,8 @@
 import itertools
 import math
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from decimal import Decimal, DecimalException
 from functools import cached_property
@@ -86,6 +87,29 @@ def _read_input(name: str, item: Any, base: Path) -> Any:
     return term_sources.from_file(word, base) if name == "reward" else warm_starts.read(word, base)
 
 
+def _values(name: str, given: Any, base: Path, inputs: dict[str, Any]) -> list[Any]:
+    """A setting's checked values. A file or function is added to `inputs`, and its label stands for it."""
+    values = []
+    for item in split(name, given, base):
+        if name in FILE_SETTINGS and (content := _read_input(name, item, base)) is not None:
+            inputs[content.label] = content
+            item = content.label
+        elif name in ("reward", "warm_start"):
+            item = NONE
+        values.append(declared.check(name, item))
+    return values
+
+
+@contextmanager
+def _at(place: str | None) -> Iterator[None]:
+    try:
+        yield
+    except SpggError as error:
+        if place:
+            raise type(error)(f"{place}: {error}") from None
+        raise
+
+
 @dataclass(frozen=True)
 class Grid:
     """Every combination of `values`, each run with every seed."""
@@ -96,27 +120,26 @@ class Grid:
     inputs: dict[str, Any]
 
     @classmethod
-    def of(cls, given: Mapping[str, Any], base: Path = Path()) -> "Grid":
-        """Check everything that can be checked without running. Paths are relative to `base`."""
-        given = dict(given)
-        count = whole_number("seeds", given.pop("seeds", DEFAULT_SEEDS), 1, MAX_RUNS)
-        first = whole_number("first_seed", given.pop("first_seed", 0), 0, MAX_SEED - count + 1)
+    def of(cls, given: Mapping[str, Any], base: Path = Path(), places: Mapping[str, str] | None = None) -> "Grid":
+        """Check everything that can be checked without running.
+
+        `places` says where a file gave a name its value. Errors name that place, and its paths start from `base`.
+        """
+        given, places = dict(given), places or {}
+        with _at(places.get("seeds")):
+            count = whole_number("seeds", given.pop("seeds", DEFAULT_SEEDS), 1, MAX_RUNS)
+        with _at(places.get("first_seed")):
+            first = whole_number("first_seed", given.pop("first_seed", 0), 0, MAX_SEED - count + 1)
         values: dict[str, list[Any]] = {}
         inputs: dict[str, Any] = {}
         for name in filter(given.__contains__, FIELDS):
-            values[name] = []
-            for item in split(name, given[name], base):
-                if name in FILE_SETTINGS and (content := _read_input(name, item, base)) is not None:
-                    inputs[content.label] = content
-                    item = content.label
-                elif name in ("reward", "warm_start"):
-                    item = NONE
-                values[name].append(declared.check(name, item))
+            with _at(places.get(name)):
+                values[name] = _values(name, given[name], base if name in places else Path(), inputs)
 
         terms = [inputs[label] for label in values.get("reward", []) if label in inputs]
         parameters = [name for term in terms for name in term.parameters]
-        for name in given:
-            if name not in FIELDS:
+        for name in itertools.filterfalse(FIELDS.__contains__, given):
+            with _at(places.get(name)):
                 if name not in parameters:
                     known = [*FIELDS, "seeds", "first_seed", *parameters]
                     raise SpggError(f"There is no setting named {name!r}. {suggest(str(name), known)}")

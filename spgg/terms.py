@@ -25,7 +25,9 @@ LATTICE_ARGUMENTS = ("lattice", "payoff", "step")
 _TAKEN = frozenset(
     "address ci_high ci_low config converged_step cooperative cpus device final_cooperation final_payoff "
     "first_seed gpus_per_trial grids help late_cooperation mean node out parameters peak_cooperation "
-    "peak_step point precision quick run runs seed seeds share status std threshold trial".split()
+    "peak_step point precision quick run runs seed seeds share share_high share_low std threshold against "
+    "against_point difference dominance losses note p_holm p_value r_full r_half r_half_high r_half_low "
+    "r_theory wins".split()
 )
 
 

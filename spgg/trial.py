@@ -10,6 +10,7 @@ import ray
 from ray import tune
 
 from spgg import curves, embedded, engines, footprint
+from spgg.curves import Curves
 from spgg.errors import SpggError
 from spgg.stack import Stack
 from spgg.store import trial_files
@@ -23,7 +24,7 @@ class News:
     """One report to the driver. It is no dict, so that Tune neither flattens nor logs it."""
 
     progress: float = 0.0
-    curves: dict[str, curves.Curves] = field(default_factory=dict)
+    curves: dict[str, Curves] = field(default_factory=dict)
     # These come with the last report only, so that a trial that is tried again has stored nothing.
     files: list[dict[str, bytes]] = field(default_factory=list)
     failures: dict[str, str] = field(default_factory=dict)  # by run id

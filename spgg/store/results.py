@@ -147,6 +147,14 @@ class Results:
             if owner == run
         }
 
+    def term_table(self, run: str) -> np.ndarray | None:
+        """The value of the run's own local reward term in each state, if it had one."""
+        trial = self._trials[self._ids(run)[0]]
+        if not trial_files.has(trial, "terms"):
+            return None
+        table = trial_files.read(trial, "terms").to_pydict()
+        return np.array(table["values"][table["run"].index(run)])
+
     def _policy_column(self, runs: Runs | None, column: str) -> dict[str, np.ndarray]:
         ids = self._ids(runs)
         learners = [run for run, a in zip(ids, self._rows.loc[ids, "algorithm"], strict=True) if a in PPO_FAMILY]

@@ -1,4 +1,4 @@
-"""The files of one finished stack: four Parquet tables, and their checksums.
+"""The files of one finished stack: a few Parquet tables, and their checksums.
 
 Workers encode them, so that the driver only has bytes to write.
 """
@@ -83,6 +83,8 @@ def encode(
     }
     if policies:
         tables["policies"] = {"run": ids} | {name: _lists(values[good]) for name, values in policies.items()}
+    if stack.term and not stack.whole_lattice:  # so that a run can be played again without the user's code
+        tables["terms"] = {"run": ids, "values": _lists(stack.tables(stack.term)[good])}
     files = {f"{name}.parquet": _parquet(pa.table(columns)) for name, columns in tables.items()}
     index = {"format": FORMAT, "crc32": {name: zlib.crc32(content) for name, content in files.items()}}
     return files | {INDEX: json.dumps(index).encode()}
@@ -116,6 +118,10 @@ def _content(trial: Path, name: str) -> bytes:
 
 def read(trial: Path, table: str, columns: list[str] | None = None) -> pa.Table:
     return pq.ParquetFile(pa.BufferReader(_content(trial, f"{table}.parquet"))).read(columns, use_threads=False)
+
+
+def has(trial: Path, table: str) -> bool:
+    return f"{table}.parquet" in _checksums(trial)
 
 
 def verify(trial: Path) -> None:

@@ -127,5 +127,7 @@ class Board:
         for run in runs.drop_duplicates("point")["run"]:
             point, name = results.settings(run), point_of[run]
             if file := self._begin(point):
-                self._append(point, file, Curves(int(counts[name]), watched_steps(point.steps), sums[name] / counts[name]))
+                self._append(
+                    point, file, Curves(int(counts[name]), watched_steps(point.steps), sums[name] / counts[name])
+                )
         write_atomically(self.path / "points.json", json.dumps(self._runs).encode())

@@ -62,7 +62,9 @@ def read(path: Path) -> list[Entries]:
         top = _entries(yaml.compose(content, Loader=yaml.SafeLoader), path, top=True)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
-        raise SpggError(f"{path}, line {line}: this is not valid YAML ({error.problem}). Write `name: value`.") from None
+        raise SpggError(
+            f"{path}, line {line}: this is not valid YAML ({error.problem}). Write `name: value`."
+        ) from None
     except (yaml.YAMLError, RecursionError):
         raise SpggError(f"{path} is not a YAML text file. Write one `name: value` a line.") from None
     grids = top.pop(GRIDS, [Entries(path.parent)])

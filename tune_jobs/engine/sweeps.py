@@ -55,11 +55,13 @@ class Sweep:
             with sweep._ray:
                 yield sweep
 
-    def describe(self, grids: Sequence[Mapping[str, Any]], command: str) -> None:
+    def describe(self, grids: Sequence[Mapping[str, Any]], command: str, record: Mapping[str, Any]) -> None:
         """Write the `study.yaml` that repeats these grids, and the folder's earlier finished ones."""
         sweeps = self.folder.manifest["sweeps"]
-        sweeps[-1] |= {"kind": command, "grids": list(grids), "finished": False}
-        earlier = [grid for sweep in sweeps if sweep.get("finished") and sweep["kind"] == command for grid in sweep["grids"]]
+        sweeps[-1] |= {"kind": command, "grids": list(grids), "finished": False, **record}
+        earlier = [
+            grid for sweep in sweeps if sweep.get("finished") and sweep["kind"] == command for grid in sweep["grids"]
+        ]
         every = [*earlier, *grids]
         study_files.write(self.folder.path, [g for at, g in enumerate(every) if g not in every[:at]], command)
         self.folder.save_manifest()

@@ -78,7 +78,7 @@ class Collector(tune.Callback):
     def on_trial_error(self, iteration: int, trials: list[Any], trial: Any, **_: Any) -> None:
         index = trial.config["stack"]
         if index not in self._ended:
-            lines = [line.strip() for line in (trial.get_error() and str(trial.get_error()) or "").splitlines()]
+            lines = [line.strip() for line in ((trial.get_error() and str(trial.get_error())) or "").splitlines()]
             cause = next((line for line in reversed(lines) if line), "its worker died")[:300]
             reason = f"Its trial failed {RETRIES + 1} times (see ray.log): {cause}"
             self.failures |= {run.id: reason for run in self.stacks[index].runs}

@@ -1,0 +1,44 @@
+"""Figures that suit whatever grid a view holds."""
+
+import pandas as pd
+
+from ..views import View
+from . import curves, distributions, dynamics, phase, policy
+from .style import Picture, picture, styled
+
+FEW_POINTS = 8
+
+
+def _examples(view: View) -> pd.DataFrame:
+    """All the grid points if they are few. Else the two ends of the middle curve, and its most mixed point."""
+    points = view.points
+    if len(points) <= FEW_POINTS:
+        return points
+    if view.axes:
+        lines = curves.lines(points, [name for name in view.varying if name != view.axes[0]], view.axes[0])
+        points = lines[len(lines) // 2][1]
+    mixed = int((points["mean"] - 0.5).abs().argmin())
+    return points.iloc[sorted({0, mixed, len(points) - 1})]
+
+
+def draw(view: View) -> list[Picture]:
+    examples = _examples(view)
+    few = len(view.points) <= FEW_POINTS
+    makers = {
+        "cooperation": lambda: curves.against_setting(view) if view.axes else curves.by_point(view),
+        "phase-diagram": lambda: phase.diagram(view),
+        "distributions": lambda: distributions.violins(view),
+        "dynamics": lambda: dynamics.over_time(view, examples),
+        "snapshots": lambda: dynamics.lattices(view, examples, payoffs=False) if few else None,
+        "payoffs": lambda: dynamics.lattices(view, examples, payoffs=True) if few else None,
+        "policy": lambda: policy.chances(view, examples),
+    }
+    prefix = f"{view.name}-" if view.name else ""
+    with styled():
+        return [picture(prefix + name, *made) for name, make in makers.items() if (made := make())]
+
+
+def draw_boundary(thresholds: pd.DataFrame) -> list[Picture]:
+    with styled():
+        made = phase.boundary(thresholds)
+        return [picture("phase-boundary", *made)] if made else []

@@ -1,0 +1,37 @@
+"""What the shared policy has learned."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from spgg.neighbourhood import GROUP
+from spgg.settings import PPO_FAMILY
+
+from ..views import View
+from . import style
+from .dynamics import MOST_TRACES, titles
+
+_LOOKS: list[dict] = [
+    {"color": style.DEFECTOR, "marker": "s", "ls": "--", "label": "as a defector"},
+    {"color": style.COOPERATOR, "marker": "o", "ls": "-", "label": "as a cooperator"},
+]
+
+
+def chances(view: View, points: pd.DataFrame) -> tuple[Figure, str] | None:
+    points = points[points["algorithm"].isin(PPO_FAMILY)]
+    if points.empty:
+        return None
+    figure, axes = style.panels(len(points), 3, 2.7, 2.2, sharex=True, sharey=True)
+    for panel, point, title in zip(axes, points["point"], titles(view, points), strict=True):
+        learned = view.results.policies(view.runs_of(point))["chance"].to_numpy().reshape(-1, 2, GROUP)
+        for strategy, look in enumerate(_LOOKS):
+            panel.plot(learned[:MOST_TRACES, strategy].T, color=look["color"], lw=0.4, alpha=0.3)
+            panel.plot(learned[:, strategy].mean(0), **look)
+        panel.set(title=title, xticks=np.arange(GROUP), ylim=(-0.03, 1.03))
+    style.label(axes, "cooperating neighbours", "chance of cooperating")
+    figure.legend(handles=[Line2D([], [], **look) for look in _LOOKS], loc="outside upper center", ncols=2)
+    return figure, (
+        "The final policy, at each run's last global cooperation: the mean, and single runs as thin lines. "
+        "A settled lattice rarely visits most of these states, so the network extrapolates to them."
+    )

@@ -1,0 +1,76 @@
+"""Intervals for outcomes between 0 and 1, most of which sit at one end or the other."""
+
+import numpy as np
+from scipy import special, stats
+
+LEVEL = 0.95
+# A run within this distance of 0 or 1 has ended in a pure state.
+EDGE = 0.01
+_LEAST_FOR_RESAMPLING = 5
+
+
+def is_mixed(values: np.ndarray) -> bool:
+    """Whether the runs' own spread can be trusted: there are enough, they differ, and none is in a pure state."""
+    return len(values) >= _LEAST_FOR_RESAMPLING and EDGE < values.min() < values.max() < 1 - EDGE
+
+
+def _dirichlet_quantile(values: np.ndarray, quantile: float) -> float:
+    """Of the mean under random weights, from the Beta distribution with the same two moments."""
+    mean, variance = values.mean(), values.var() / (len(values) + 1)
+    if variance < 1e-20:
+        return float(mean)
+    size = mean * (1 - mean) / variance - 1
+    return float(special.betaincinv(mean * size, (1 - mean) * size, quantile))
+
+
+def bounded_interval(values: np.ndarray, level: float = LEVEL) -> tuple[float, float]:
+    """Rubin's bootstrap, with one more run at 0 for the lower limit and one at 1 for the upper (Gaffke, 2005).
+
+    The plain bootstrap has no width when all runs agree. This equals Clopper and Pearson's interval on 0s and 1s.
+    """
+    tail = (1 - level) / 2
+    low, high = _dirichlet_quantile(np.r_[values, 0], tail), _dirichlet_quantile(np.r_[values, 1], 1 - tail)
+    return min(low, float(values.mean())), max(high, float(values.mean()))
+
+
+def studentised_interval(values: np.ndarray) -> tuple[float, float]:
+    """The bootstrap-t. It keeps its coverage with ten runs, where percentiles of the mean do not."""
+    mean, spread = values.mean(), values.std()
+
+    def pivot(sample: np.ndarray, axis: int) -> np.ndarray:
+        return (sample.mean(axis) - mean) / np.maximum(sample.std(axis), 1e-9 * spread)
+
+    limits = stats.bootstrap(
+        (np.sort(values),), pivot, n_resamples=1999, batch=2 + 10**6 // len(values), method="percentile", rng=0
+    ).confidence_interval
+    return float(mean - limits.high * spread), float(mean - limits.low * spread)
+
+
+def mean_interval(values: np.ndarray) -> tuple[float, float]:
+    if is_mixed(values):
+        low, high = studentised_interval(values)
+        if 0 <= low <= values.mean() <= high <= 1:
+            return low, high
+    return bounded_interval(values)
+
+
+def difference_interval(first: np.ndarray, second: np.ndarray) -> tuple[float, float]:
+    """For the mean of `first - second`, paired by position."""
+    interval = mean_interval if is_mixed(first) and is_mixed(second) else bounded_interval
+    low, high = interval((first - second + 1) / 2)
+    return 2 * low - 1, 2 * high - 1
+
+
+def share_interval(successes: np.ndarray, runs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Clopper and Pearson's exact interval."""
+    tail, failures = (1 - LEVEL) / 2, runs - successes
+    low = np.where(successes > 0, special.betaincinv(np.maximum(successes, 1), failures + 1, tail), 0.0)
+    high = np.where(failures > 0, special.betaincinv(successes + 1, np.maximum(failures, 1), 1 - tail), 1.0)
+    return low, high
+
+
+def median_interval(values: np.ndarray) -> tuple[float, float]:
+    """From order statistics. Unbounded with fewer than six values."""
+    padded = np.r_[-np.inf, np.sort(values), np.inf]
+    rank = int(stats.binom.ppf((1 - LEVEL) / 2, len(values), 0.5))
+    return float(padded[rank]), float(padded[-1 - rank])

@@ -1,0 +1,140 @@
+"""Everything that is derived from a folder's runs: tables, figures and `report.html`."""
+
+import base64
+import json
+import os
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+import pandas as pd
+
+from spgg import __version__
+from spgg.store.files import write_atomically
+from spgg.store.results import Results
+
+from . import claims, figures, tables, theory
+from .crossings import LEAST_RUNS
+from .figures.style import Picture
+from .views import View, sections
+
+MOST_ROWS = 500
+_INDEX = ".written.json"
+
+
+@dataclass
+class Report:
+    whole: View
+    thresholds: pd.DataFrame
+    verdicts: list[claims.Verdict]
+    warnings: list[str]
+
+
+def threshold_table(found: Iterable[dict[str, Any]]) -> pd.DataFrame:
+    """From what searches recorded in the manifest. A later search of the same settings replaces an earlier one."""
+    latest = {json.dumps(row["settings"], sort_keys=True): row for row in found}.values()
+    predictions = [theory.predict(row["settings"]) for row in latest]
+    outcomes = pd.DataFrame(
+        [row["found"] for row in latest], columns=["threshold", "ci_low", "ci_high", "runs", "note"]
+    )
+    outcomes = outcomes.astype(dict.fromkeys(["threshold", "ci_low", "ci_high"], float))
+    outcomes["r_theory"] = [predicted.threshold if predicted else np.nan for predicted in predictions]
+    return pd.concat([pd.DataFrame([row["settings"] for row in latest]), outcomes], axis=1)
+
+
+def _warnings(whole: View, kind: str | None) -> list[str]:
+    warnings = []
+    if kind == "quick":
+        warnings.append(
+            "This is a quick look with small lattices, few steps and few seeds. It is not a reproduction of the "
+            "paper, and no claim is judged. Run without --quick for that."
+        )
+    if count := len(whole.results.missing):
+        warnings.append(f"{count:,} runs are missing, and the statistics leave them out. See missing.csv.")
+    if few := int((whole.summary["runs"] < LEAST_RUNS).sum()):
+        warnings.append(
+            f"{few:,} of {len(whole.summary):,} grid points have fewer than {LEAST_RUNS} runs: "
+            "too few seeds to tell a real difference from chance."
+        )
+    return warnings
+
+
+def _save_figures(folder: Path, pictures: list[Picture]) -> None:
+    """Figures of an earlier report that no longer fit are removed. Other files in the folder are left."""
+    files = {f"{p.name}.{kind}": content for p in pictures for kind, content in (("png", p.png), ("pdf", p.pdf))}
+    with suppress(OSError, ValueError, TypeError):
+        for name in set(json.loads((folder / _INDEX).read_bytes())) & set(os.listdir(folder)) - set(files):
+            (folder / name).unlink()
+    for name, content in (files | {_INDEX: json.dumps(list(files)).encode()}).items():
+        write_atomically(folder / name, content)
+
+
+def _section(view: View, searched: bool, files: dict[str, Any]) -> dict[str, Any]:
+    shown = [] if searched or view.crossings.empty else [tables.crossings(view)]
+    if tables.has_table1(view):
+        shown.append(tables.table1(view))
+        columns = ["own_group_weight", "r", "algorithm", "runs", "mean", "std", "ci_low", "ci_high"]
+        files["table1.csv"] = view.points[columns].sort_values(columns[:2], kind="stable")
+        files["table1.tex"] = tables.latex(shown[-1])
+    shown += [tables.comparisons(view), tables.points(view)]
+    return {
+        "title": view.title,
+        "text": f"{len(view.runs):,} runs at {len(view.summary):,} grid points. {view.fixed()}",
+        "pictures": figures.draw(view),
+        "tables": [table for table in shown if table.rows],
+    }
+
+
+def _page(report: Report, parts: list[dict[str, Any]]) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")), autoescape=True, trim_blocks=True
+    )
+    environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
+    results = report.whole.results
+    missing = results.missing.groupby(["settings", "reason"], sort=False).size().reset_index()
+    return environment.get_template("report.html").render(
+        name=results.path.resolve().name,
+        report=report,
+        parts=parts,
+        missing=tables.Table(
+            "Missing runs", "missing.csv", ["grid point", "reason", "runs"], missing.to_numpy().tolist()
+        ),
+        rules=claims.rules() if report.verdicts else [],
+        sweeps=results.manifest["sweeps"],
+        version=__version__,
+        most_rows=MOST_ROWS,
+    )
+
+
+def write(results: Results) -> Report:
+    whole, sweeps = View(results, results.runs), results.manifest["sweeps"]
+    kinds = {sweep.get("reproduction") for sweep in sweeps}
+    kind = next((kind for kind in ("full", "quick") if kind in kinds), None)
+    thresholds = threshold_table(row for sweep in sweeps for row in sweep.get("thresholds", []))
+    verdicts = claims.check(results) if kind == "full" else []
+    report = Report(whole, thresholds, verdicts, _warnings(whole, kind))
+
+    files: dict[str, Any] = {"runs.csv": results.runs, "summary.csv": whole.summary}
+    optional = {
+        "crossings.csv": whole.crossings,
+        "comparisons.csv": whole.comparisons,
+        "thresholds.csv": thresholds,
+        "claims.csv": pd.DataFrame(verdicts),
+    }
+    files |= {name: table for name, table in optional.items() if not table.empty}
+    parts = []
+    if not thresholds.empty:
+        pictures = figures.draw_boundary(thresholds)
+        parts.append({"title": "Thresholds", "pictures": pictures, "tables": [tables.thresholds(thresholds)]})
+    parts += [_section(view, not thresholds.empty, files) for view in sections(whole)]
+    files["report.html"] = _page(report, parts)
+
+    for name, content in files.items():
+        text = content if isinstance(content, str) else content.to_csv(index=False, lineterminator="\n")
+        write_atomically(results.path / name, text.encode(errors="replace"))
+    _save_figures(results.path / "figures", [picture for part in parts for picture in part["pictures"]])
+    return report

@@ -1,0 +1,29 @@
+"""Where cooperation pays, if a share f of an agent's neighbours cooperates.
+
+Cooperating gains (4 + w)(r/5 − 1) + 4pf − 4c(1 − f). The lattice can stay cooperative above the r at which
+this is zero for f = 1, and stay defecting below the one for f = 0. A new policy starts near f = ½.
+"""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from spgg.neighbourhood import DEGREE, GROUP
+from spgg.settings import NONE, PPO_FAMILY
+
+
+class Prediction(NamedTuple):
+    band_low: float
+    threshold: float
+    band_high: float
+
+
+def break_even(share: float, punishment: float, cost: float, own_group_weight: float) -> float:
+    return GROUP * (1 - DEGREE * (punishment * share - cost * (1 - share)) / (DEGREE + own_group_weight))
+
+
+def predict(settings: Mapping[str, Any]) -> Prediction | None:
+    """None where the argument does not apply: to imitation, per-agent tables, a user's term or a trained policy."""
+    if settings["algorithm"] not in PPO_FAMILY or settings["reward"] != NONE or settings["warm_start"] != NONE:
+        return None
+    values = settings["punishment"], settings["punishment_cost"], settings["own_group_weight"]
+    return Prediction(*(break_even(share, *values) for share in (1, 0.5, 0)))

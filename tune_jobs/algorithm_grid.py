@@ -1,0 +1,13 @@
+"""Four algorithms against r. The learners take 1,000 steps, and the baselines 10,000."""
+
+from tune_jobs import Study
+
+STUDY = Study(
+    name="algorithm-grid",
+    title="Four algorithms against r",
+    grid={"algorithm": ["lmfppo-ubp", "lmfppo", "fermi", "q-learning"], "r": "2:6:0.1", "size": 200, "seeds": 10},
+    quick={"r": "2:6:0.5"},
+)
+
+if __name__ == "__main__":
+    STUDY.main()

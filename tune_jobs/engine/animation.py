@@ -1,0 +1,128 @@
+"""`spgg animate`: choose a stored run, play it again for its frames, and film it."""
+
+import os
+import shutil
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from spgg import embedded, engines, game, term_sources, terms, warm_starts
+from spgg import neighbourhood as nb
+from spgg.errors import SpggError
+from spgg.settings import NONE, Run, digest
+from spgg.stack import Stack
+from spgg.start_files import StartFile
+from spgg.store.results import Results, varying
+from tune_jobs.engine.console import Console
+from tune_jobs.engine.sibling import analysis
+
+
+def choose(results: Results, filters: Mapping[str, Any]) -> str:
+    """The run with the lowest seed, at the one grid point that the filters leave."""
+    runs = results.select(**filters)
+    if runs.empty:
+        wanted = " ".join(f"{name}={value}" for name, value in filters.items())
+        raise SpggError(f"{results.path} has no run {'with ' + wanted if wanted else 'yet'}. See its runs.csv.")
+    if names := varying(runs):
+        example = runs.iloc[len(runs) // 2]
+        flags = " ".join(f"--{name.replace('_', '-')} {example[name]}" for name in names)
+        raise SpggError(
+            f"{runs['point'].nunique():,} grid points match. Choose one, as in `{flags}` or `--run {example['run']}`."
+        )
+    return str(runs["run"].iloc[0])
+
+
+def _term(results: Results, run: str, reference: str | None) -> terms.Term | None:
+    """A local term is stored as its ten values. Any other is code, and runs only if the user names it."""
+    label = results.settings(run).reward
+    if reference:
+        term = term_sources.from_file(reference, Path())
+        if term.label != label:
+            raise SpggError(
+                f"{reference} is {term.label}, and the run used {label}. Its copy is in the folder's inputs."
+            )
+        return term
+    table = results.term_table(run)
+    if table is None:
+        return None
+    return terms.Term(lambda strategy, neighbours: table[nb.GROUP * strategy + neighbours], label)
+
+
+def _inputs(results: Results, run: Run, first: np.ndarray, term: terms.Term | None) -> dict[str, Any] | None:
+    """What the run read, or None if something is not at hand."""
+    settings = run.settings
+    inputs: dict[str, Any] = {settings.start: StartFile("", first)} | ({settings.reward: term} if term else {})
+    for file in sorted((results.path / "inputs" / digest(settings.warm_start.encode())).glob("*.npz")):
+        warm = warm_starts.read(str(file), Path())
+        if {run.seed, warm_starts.ANY_SEED} & warm.weights.keys():
+            inputs[settings.warm_start] = warm
+    return inputs if {settings.reward, settings.warm_start} <= {*inputs, NONE} else None
+
+
+def _replay(stack: Stack, cooperation: np.ndarray, console: Console) -> dict[int, np.ndarray] | None:
+    """None unless it repeats the stored run exactly. Another kind of processor may round differently."""
+    with console.diverting(Path(os.devnull)):
+        try:
+            engine = engines.build(stack)
+            while not engine.train()["done"]:
+                pass
+        finally:
+            embedded.stop()
+    if not np.array_equal(engine.history.series()["cooperation"][0], cooperation):
+        return None
+    return {step: bits[0] for step, bits in engine.history.snapshots.items()}
+
+
+def target(results: Results, run: str, out: str | None) -> Path:
+    path = Path(out).expanduser() if out else results.path / "films" / f"{run}.gif"
+    if path.suffix.lower() not in (".gif", ".mp4"):
+        raise SpggError(f"The film cannot be {out}. Give a file name that ends in .gif or .mp4.")
+    if path.suffix.lower() == ".mp4" and not shutil.which("ffmpeg"):
+        raise SpggError(f"{out} needs ffmpeg, which is not installed. Install it, or ask for a .gif.")
+    return path
+
+
+def animate(results: Results, name: str, path: Path, frames: int, fps: int, reward: str | None) -> None:
+    console, settings, lattices = Console(), results.settings(name), results.snapshots(name)
+    run, term = Run(settings, int(results.select(run=name)["seed"].iloc[0])), _term(results, name, reward)
+    cooperation = results.series(name)["cooperation"].to_numpy()
+    steps = [0]  # every step at first, and then ever longer strides
+    while len(steps) < frames and steps[-1] < settings.steps:
+        steps.append(
+            max(steps[-1] + 1, round(steps[-1] * (settings.steps / max(steps[-1], 1)) ** (1 / (frames - len(steps)))))
+        )
+    title = f"{settings.describe()}, seed {run.seed}"
+    console.say(f"Filming {title}.")
+
+    if (inputs := _inputs(results, run, lattices[0], term)) is None:
+        why = (
+            "its reward term is code: name it with --reward"
+            if settings.reward != NONE and not term
+            else "its warm start is gone"
+        )
+        console.say(f"Only the {len(lattices)} stored snapshots are shown. The run cannot be played again, as {why}.")
+    elif packed := _replay(Stack((run,), inputs, frozenset(steps)), cooperation, console):
+        lattices = {
+            s: np.unpackbits(packed[s], count=settings.size**2).reshape(settings.size, -1)
+            for s in {*steps, settings.steps}
+        }
+    else:
+        console.say(
+            f"Only the {len(lattices)} stored snapshots are shown: this processor does not repeat the run exactly."
+        )
+
+    dynamics, payoffs = analysis("figures.dynamics"), {}
+    for step, lattice in lattices.items():
+        paid, states = dynamics.rewards(lattice, settings), game.states(lattice)
+        if term and term.whole_lattice:
+            paid += term.per_agent(
+                settings, states, game.payoffs(lattice, settings.r, settings.own_group_weight), max(step, 1)
+            )
+        elif term:
+            paid += term.table(settings)[states]
+        payoffs[step] = dynamics.thinned(paid).copy()
+    shown = {step: dynamics.thinned(lattice) for step, lattice in lattices.items()}
+    analysis("film").write(path, title, shown, payoffs, cooperation, fps)
+    console.say(f"Film:  {path}")

@@ -1,0 +1,52 @@
+"""Sweeps from a script or a notebook. Each call does what its command does, and writes the same folder."""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from spgg import Results
+
+PRECISION = 0.02
+
+
+def sweep(
+    out: str | os.PathLike[str] = "results/run",
+    *,
+    cpus: int | None = None,
+    gpus_per_trial: float | None = None,
+    address: str | None = None,
+    quiet: bool = False,
+    **settings: Any,
+) -> "Results":
+    """`spgg run`. Returns the runs that were asked for, without any others that the folder holds."""
+    from spgg.grid import Grid
+    from tune_jobs.engine import jobs
+    from tune_jobs.engine.sibling import analysis
+
+    grid = Grid.of(settings)
+    job = jobs.Job.of(Path(out), "tune_jobs.sweep(…)", quiet, cpus=cpus, gpus_per_trial=gpus_per_trial, address=address)
+    results = jobs.run(job, [grid])
+    runs = results.runs[results.runs["run"].isin([run.id for run in grid.runs()])]
+    results.runs, results.summary = runs.reset_index(drop=True), analysis("summary").summarise(runs)
+    return results
+
+
+def threshold(
+    out: str | os.PathLike[str] = "results/threshold",
+    *,
+    precision: float = PRECISION,
+    cpus: int | None = None,
+    gpus_per_trial: float | None = None,
+    address: str | None = None,
+    quiet: bool = False,
+    **settings: Any,
+) -> "pd.DataFrame":
+    """`spgg threshold`. Returns its rows of `thresholds.csv`."""
+    from tune_jobs.engine import jobs, thresholds
+
+    searches = [thresholds.Searches.of(settings | {"precision": precision})]
+    where = {"cpus": cpus, "gpus_per_trial": gpus_per_trial, "address": address}
+    return thresholds.find(jobs.Job.of(Path(out), "tune_jobs.threshold(…)", quiet, **where), searches)

@@ -1,0 +1,73 @@
+"""What each command does with its flags."""
+
+from pathlib import Path
+from typing import Any
+
+from spgg.errors import SpggError
+from spgg.grid import Grid, whole_number
+from spgg.store.results import load
+from tune_jobs.engine import animation, compute, jobs, study_files, thresholds
+from tune_jobs.engine.sibling import analysis
+from tune_jobs.engine.study import Study
+
+
+def _job(given: dict[str, Any], name: str, command: str) -> jobs.Job:
+    """Takes the flags that are no settings out of `given`."""
+    out = given.pop("out", f"results/{name}")
+    if not isinstance(out, str) or not out.strip():
+        raise SpggError(f"out cannot be {out!r}. Give the name of one folder.")
+    return jobs.Job.of(Path(out), command, **{option: given.pop(option, None) for option in compute.OPTIONS})
+
+
+def _configured(
+    given: dict[str, Any], name: str, command: str, defaults: dict[str, Any]
+) -> tuple[jobs.Job, list[tuple[dict[str, Any], Path, dict[str, str]]]]:
+    """The job, and the arguments of `Grid.of` for each grid. Flags beat the file, which beats the study."""
+    files = (
+        study_files.read(Path(given.pop("config")).expanduser()) if "config" in given else [study_files.Entries(Path())]
+    )
+    for entries in files:
+        for option in entries.keys() & {"out", *compute.OPTIONS}:
+            value = entries.pop(option)
+            given.setdefault(
+                option,
+                str(entries.base / Path(value).expanduser())
+                if option == "out" and isinstance(value, str) and value
+                else value,
+            )
+    job = _job(given, name, command)
+    return job, [
+        (defaults | entries | given, entries.base, {n: place for n, place in entries.places.items() if n not in given})
+        for entries in files
+    ]
+
+
+def run(given: dict[str, Any], command: str, study: Study | None = None) -> None:
+    quick = bool(study and given.pop("quick", False))
+    name = study.name + "-quick" * quick if study else "run"
+    job, grids = _configured(given, name, command, study.values(quick) if study else {})
+    jobs.run(job, [Grid.of(*arguments) for arguments in grids], study.title if study else "")
+
+
+def threshold(given: dict[str, Any], command: str) -> None:
+    job, grids = _configured(given, "threshold", command, {})
+    thresholds.find(job, [thresholds.Searches.of(*arguments) for arguments in grids])
+
+
+def reproduce(given: dict[str, Any], command: str) -> None:
+    from tune_jobs import reproduce as paper
+
+    quick = given.pop("quick", False)
+    paper.run(_job(given, "reproduce" + "-quick" * quick, command), quick)
+
+
+def report(given: dict[str, Any], command: str) -> None:
+    results = load(given["folder"])
+    print(analysis("terminal").describe(analysis("report").write(results)))
+
+
+def animate(given: dict[str, Any], command: str) -> None:
+    frames, fps = whole_number("frames", given.pop("frames"), 2, 1000), whole_number("fps", given.pop("fps"), 1, 50)
+    results, out, reward = load(given.pop("folder")), given.pop("out", None), given.pop("reward", None)
+    name = animation.choose(results, given)
+    animation.animate(results, name, animation.target(results, name, out), frames, fps, reward)

@@ -1,0 +1,69 @@
+"""A whole job as the user sees it: the plan, the sweep, the report and its gist."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from spgg.errors import FailedRunsError
+from spgg.grid import Grid
+from spgg.settings import Run
+from spgg.store.results import Results
+from tune_jobs.engine import study_files
+from tune_jobs.engine.compute import Request
+from tune_jobs.engine.console import Console
+from tune_jobs.engine.sibling import analysis
+from tune_jobs.engine.sweeps import Sweep
+
+
+@dataclass(frozen=True)
+class Job:
+    out: Path
+    command: str
+    request: Request
+    console: Console
+
+    @classmethod
+    def of(cls, out: Path, command: str, quiet: bool = False, **where: Any) -> "Job":
+        return cls(out.expanduser(), command, Request.of(**where), Console(quiet))
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def announce(console: Console, grids: Sequence[Grid]) -> None:
+    """The settings of a single grid, and any that have no effect."""
+    for name, values in grids[0].values.items() if len(grids) == 1 else ():
+        many = f"{values[0]} to {values[-1]} ({len(values)} values)"
+        console.say(f"  {name}: {many if len(values) > 8 else ', '.join(map(str, values))}")
+    for name in grids[0].unused():
+        if all(name in grid.unused() for grid in grids):
+            console.say(f"Note: {name} has no effect, since none of these algorithms reads it.")
+
+
+def check_failures(failures: Mapping[Run, str], out: Path) -> None:
+    if failures:
+        run, reason = next(iter(failures.items()))
+        raise FailedRunsError(
+            f"{counted(len(failures), 'run')} failed, listed in {out / 'missing.csv'}. The first is "
+            f"{run.settings.describe()} with seed {run.seed}. {reason}"
+        )
+
+
+def run(job: Job, grids: Sequence[Grid], title: str = "", record: Mapping[str, Any] | None = None) -> Results:
+    """`record` goes into the manifest, for the report."""
+    runs = list({run.id: run for grid in grids for run in grid.runs()}.values())
+    with Sweep.open(job.out, grids, job.request, job.console, job.command) as sweep:
+        sweep.describe([study_files.portable(grid, job.out) for grid in grids], "run", record or {})
+        points, stored = len({run.settings.id for run in runs}), sum(run.id in sweep.stored for run in runs)
+        job.console.say(f"{title or 'Sweep'}: {counted(len(runs), 'run')} at {counted(points, 'grid point')}")
+        announce(job.console, grids)
+        job.console.say(f"{stored:,} are in {job.out} already, and {len(runs) - stored:,} remain.")
+        sweep.run(runs)
+        results = sweep.finish()
+        report = analysis("report").write(results)
+    asked = results.runs[results.runs["run"].isin([run.id for run in runs])]
+    job.console.say("\n" + analysis("terminal").describe(report, asked))
+    check_failures(sweep.failures, job.out)
+    return results
