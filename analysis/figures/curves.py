@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from .. import labels, theory
+from ..intervals import EDGE
 from ..summary import groups
 from ..views import View
 from . import style
@@ -58,7 +59,9 @@ def against_setting(view: View) -> tuple[Figure, str]:
             if not (look := looks.get(labels.point(line))):
                 continue
             panel.plot(rows[x], rows["mean"], **look)
-            panel.fill_between(rows[x], rows["ci_low"], rows["ci_high"], color=look["color"], alpha=0.09, lw=0)
+            # Where runs are unanimous, every curve's interval is the same, and together they would hide the data.
+            mixed = rows[rows["mean"].between(EDGE, 1 - EDGE)]
+            panel.vlines(mixed[x], mixed["ci_low"], mixed["ci_high"], color=look["color"], alpha=0.45, lw=0.9)
             if x == "r" and (predicted := theory.predict(rows.iloc[0])):
                 level = 1.06 + 0.032 * names.index(labels.point(line))
                 mark_theory(panel, predicted, level, look["color"])
@@ -70,7 +73,8 @@ def against_setting(view: View) -> tuple[Figure, str]:
     style.label(axes, labels.axis(x), style.COOPERATION)
 
     key_lines = [Line2D([], [], label=style.wrapped(name, 28), **look) for name, look in looks.items() if name]
-    caption = f"Mean final cooperation against {labels.axis(x)}, with shaded 95% intervals."
+    caption = f"Mean final cooperation against {labels.axis(x)}. Upright lines are 95% intervals; "
+    caption += "those of means at 0 or 1 are in the table."
     if top > 1.03:
         key_lines.append(Line2D([], [], color=style.GREY, marker="|", ms=7, mew=1.6, lw=0, label="theory: threshold"))
         key_lines.append(Line2D([], [], color=style.GREY, lw=3, alpha=0.4, label="theory: bistable"))

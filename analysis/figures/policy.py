@@ -8,6 +8,7 @@ from matplotlib.lines import Line2D
 from spgg.neighbourhood import GROUP
 from spgg.settings import PPO_FAMILY
 
+from ..summary import COOPERATIVE
 from ..views import View
 from . import style
 from .dynamics import MOST_TRACES, titles
@@ -24,14 +25,18 @@ def chances(view: View, points: pd.DataFrame) -> tuple[Figure, str] | None:
         return None
     figure, axes = style.panels(len(points), 3, 2.7, 2.2, sharex=True, sharey=True)
     for panel, point, title in zip(axes, points["point"], titles(view, points), strict=True):
-        learned = view.results.policies(view.runs_of(point))["chance"].to_numpy().reshape(-1, 2, GROUP)
+        runs = view.runs_of(point)
+        learned = view.results.policies(runs)["chance"].to_numpy().reshape(-1, 2, GROUP)
+        cooperative = runs["final_cooperation"].to_numpy() > COOPERATIVE
         for strategy, look in enumerate(_LOOKS):
             panel.plot(learned[:MOST_TRACES, strategy].T, color=look["color"], lw=0.4, alpha=0.3)
-            panel.plot(learned[:, strategy].mean(0), **look)
+            for outcome in np.unique(cooperative):  # a mean over both outcomes would be a policy that no run has
+                panel.plot(learned[cooperative == outcome, strategy].mean(0), **look)
         panel.set(title=title, xticks=np.arange(GROUP), ylim=(-0.03, 1.03))
     style.label(axes, "cooperating neighbours", "chance of cooperating")
     figure.legend(handles=[Line2D([], [], **look) for look in _LOOKS], loc="outside upper center", ncols=2)
     return figure, (
-        "The final policy, at each run's last global cooperation: the mean, and single runs as thin lines. "
+        "The final policy, at each run's last global cooperation. Thin lines are single runs, and thick ones the "
+        "means of the cooperative runs and of the others. "
         "A settled lattice rarely visits most of these states, so the network extrapolates to them."
     )

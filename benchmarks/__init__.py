@@ -1,0 +1,1 @@
+"""Speed, as ratios to plain baselines in the same run. docs/performance.md has the figures."""
