@@ -7,7 +7,7 @@ import pandas as pd
 
 from . import tables
 from .report import Report
-from .views import View
+from .views import View, sections
 
 MOST_ROWS = 20
 
@@ -25,6 +25,8 @@ def _gist(report: Report, view: View) -> str:
     if report.verdicts:
         counts = Counter(verdict.verdict for verdict in report.verdicts)
         return "The paper's claims: " + "; ".join(f"{verdict}: {count}" for verdict, count in counts.items()) + "."
+    if len(views := sections(view)) > 1:
+        return "Studies: " + "; ".join(own.title for own in views) + "."
     if not report.thresholds.empty:
         return table(tables.thresholds(report.thresholds))
     if view.runs.empty:

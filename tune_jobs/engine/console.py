@@ -58,6 +58,9 @@ class Console:
     @contextmanager
     def progress(self, runs: int) -> Iterator[Any]:
         """The bar goes from 0 to 1 by expected work. In a log file it is redrawn rarely."""
+        sized = False
+        with suppress(OSError, ValueError):  # `ray exec` from a script gives a terminal of no size
+            sized = os.get_terminal_size(self.err.fileno()).columns > 0
         self._bar = tqdm(
             total=1.0,
             file=self.err,
@@ -65,7 +68,7 @@ class Console:
             mininterval=0.3 if self.err.isatty() else 15,
             miniters=0,
             smoothing=0.05,
-            dynamic_ncols=self.err.isatty(),
+            **({"dynamic_ncols": True} if sized else {"ncols": 79, "nrows": 24}),
             desc=f"0/{runs:,} runs",
             bar_format="{desc} {percentage:3.0f}%|{bar}| {elapsed} gone, {remaining} left",
         )

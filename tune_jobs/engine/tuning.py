@@ -43,6 +43,7 @@ class Collector(tune.Callback):
         whole = sum(work)
         self._shares, self._progress = [part / whole for part in work], [0.0] * len(stacks)
         self._ended: set[int] = set()
+        self._losses = [0] * len(stacks)
         self._finished, self.total = 0, sum(map(len, stacks))
         self._idle_since, self._told = time.monotonic(), False
 
@@ -73,16 +74,24 @@ class Collector(tune.Callback):
         self._advance(index, news.progress, news.done)
 
     def on_trial_recover(self, iteration: int, trials: list[Any], trial: Any, **_: Any) -> None:
-        self.console.say(f"A trial of {len(self.stacks[trial.config['stack']])} runs was lost, and is tried again.")
+        index = trial.config["stack"]
+        self._losses[index] += 1
+        self.console.say(f"A trial of {len(self.stacks[index])} runs was lost, and is tried again.")
 
     def on_trial_error(self, iteration: int, trials: list[Any], trial: Any, **_: Any) -> None:
         index = trial.config["stack"]
-        if index not in self._ended:
-            lines = [line.strip() for line in ((trial.get_error() and str(trial.get_error())) or "").splitlines()]
-            cause = next((line for line in reversed(lines) if line), "its worker died")[:300]
-            reason = f"Its trial failed {RETRIES + 1} times (see ray.log): {cause}"
-            self.failures |= {run.id: reason for run in self.stacks[index].runs}
-            self._advance(index, 1.0, ended=True)
+        if index in self._ended:
+            return
+        if self._losses[index] < RETRIES:  # Tune gives up at once on a trial whose reused actor has died
+            self.on_trial_recover(iteration, trials, trial)
+            return
+        cause = (str(trial.get_error() or "").strip() or "its worker died").splitlines()[-1].strip()[:300]
+        reason = f"Its trial failed {self._losses[index] + 1} times (see ray.log): {cause}"
+        self.failures |= {run.id: reason for run in self.stacks[index].runs}
+        self._advance(index, 1.0, ended=True)
+
+    def waiting(self) -> list[int]:
+        return [index for index in range(len(self.stacks)) if index not in self._ended]
 
     def on_step_end(self, iteration: int, trials: list[Any], **_: Any) -> None:
         if self.fatal:
@@ -97,40 +106,45 @@ class Collector(tune.Callback):
         self.bar.update(0)
 
 
+def _experiment(collector: Collector, limit: int | None, gpus_per_trial: float) -> None:
+    gpus = [gpus_per_trial * engines.can_use_gpu(stack) for stack in collector.stacks]
+    trainable = tune.with_parameters(StackTrial, stacks={i: ray.put(collector.stacks[i]) for i in collector.waiting()})
+    storage = Path(session_directory()) / uuid.uuid4().hex[:8]
+    tuner = tune.Tuner(
+        tune.with_resources(trainable, lambda config: {"cpu": 1, "gpu": config["gpus"]}),
+        param_space={
+            "stack": tune.grid_search(collector.waiting()),
+            "gpus": tune.sample_from(lambda config: gpus[config["stack"]]),
+        },
+        tune_config=tune.TuneConfig(
+            reuse_actors=True, max_concurrent_trials=limit, trial_dirname_creator=lambda trial: trial.trial_id
+        ),
+        run_config=tune.RunConfig(
+            name=storage.name,
+            storage_path=str(storage.parent),
+            callbacks=[collector],
+            failure_config=tune.FailureConfig(max_failures=RETRIES),
+            checkpoint_config=tune.CheckpointConfig(checkpoint_at_end=False),
+            verbose=0,
+        ),
+    )
+    try:
+        tuner.fit()
+    except Exception:
+        if not collector.fatal:
+            raise
+    finally:
+        shutil.rmtree(storage, ignore_errors=True)
+    if collector.fatal:
+        raise collector.fatal
+
+
 def fit(stacks: Sequence[Stack], folder: Folder, board: Board, console: Console, compute: Compute) -> dict[str, str]:
     """Run and store these stacks. Returns the reason for each run that failed, by its id."""
     collector = Collector(stacks, folder, board, console, compute)
-    gpus = [compute.gpus_per_trial * engines.can_use_gpu(stack) for stack in stacks]
-    trainable = tune.with_parameters(StackTrial, stacks=[ray.put(stack) for stack in stacks])
-    storage = Path(session_directory()) / uuid.uuid4().hex[:8]
-    # Waiting trials are what an autoscaler sees, so there must be enough to fill every node.
-    waiting = {"TUNE_MAX_PENDING_TRIALS_PG": str(compute.limit or max(2 * compute.slots, 8))}
-    with embedded.environment(_TUNE_SETTINGS | waiting), console.progress(collector.total) as collector.bar:
-        tuner = tune.Tuner(
-            tune.with_resources(trainable, lambda config: {"cpu": 1, "gpu": config["gpus"]}),
-            param_space={
-                "stack": tune.grid_search(list(range(len(stacks)))),
-                "gpus": tune.sample_from(lambda config: gpus[config["stack"]]),
-            },
-            tune_config=tune.TuneConfig(
-                reuse_actors=True, max_concurrent_trials=compute.limit, trial_dirname_creator=lambda t: t.trial_id
-            ),
-            run_config=tune.RunConfig(
-                name=storage.name,
-                storage_path=str(storage.parent),
-                callbacks=[collector],
-                failure_config=tune.FailureConfig(max_failures=RETRIES),
-                checkpoint_config=tune.CheckpointConfig(checkpoint_at_end=False),
-                verbose=0,
-            ),
-        )
-        try:
-            tuner.fit()
-        except Exception:
-            if not collector.fatal:
-                raise
-        finally:
-            shutil.rmtree(storage, ignore_errors=True)
-    if collector.fatal:
-        raise collector.fatal
+    # Pending trials are what an autoscaler sees, so there must be enough to fill every node.
+    pending = {"TUNE_MAX_PENDING_TRIALS_PG": str(compute.limit or max(2 * compute.slots, 8))}
+    with embedded.environment(_TUNE_SETTINGS | pending), console.progress(collector.total) as collector.bar:
+        while collector.waiting():
+            _experiment(collector, compute.limit, compute.gpus_per_trial)
     return collector.failures

@@ -1,0 +1,46 @@
+# A CPU head and GPU workers on AWS. Run `ray up cluster.yaml` from this folder.
+# Change the three lines marked EDIT. docs/cluster.md has the commands that print their values.
+cluster_name: spgg
+auth_mode: token
+max_workers: 4
+idle_timeout_minutes: 5
+
+provider:
+  type: aws
+  region: us-west-2  # EDIT: your region
+  cache_stopped_nodes: false  # terminate idle nodes: a stopped one still pays for its disk
+
+auth:
+  ssh_user: ubuntu
+
+head_node_type: head
+available_node_types:
+  head:
+    resources: {CPU: 4}
+    node_config: &node
+      InstanceType: m6i.xlarge
+      ImageId: ami-EDIT  # EDIT: the Deep Learning Base GPU image (Ubuntu 24.04) of that region
+      SecurityGroupIds: [sg-EDIT]  # EDIT: your group. The one that Ray would make opens SSH to everyone
+      BlockDeviceMappings:
+        - DeviceName: /dev/sda1
+          Ebs: {VolumeSize: 120, VolumeType: gp3, DeleteOnTermination: true}
+  gpu:
+    min_workers: 0
+    max_workers: 4
+    resources: {CPU: 4, GPU: 1}
+    node_config:
+      <<: *node
+      InstanceType: g4dn.xlarge
+
+file_mounts:
+  ~/spgg: .
+rsync_exclude: [/.git, /.venv, /results, __pycache__, .*_cache]
+
+setup_commands:
+  - bash ~/spgg/cluster/node.sh install
+  - bash ~/spgg/cluster/node.sh path
+head_setup_commands: []
+head_start_ray_commands:
+  - bash ~/spgg/cluster/node.sh head
+worker_start_ray_commands:
+  - bash ~/spgg/cluster/node.sh worker

@@ -1,0 +1,47 @@
+#!/usr/bin/env bash
+# What `ray up` runs on each node: node.sh install | path | head | worker
+set -euo pipefail
+
+PYTHON=3.11.7  # Ray refuses nodes whose Pythons differ, even in the last digit
+checkout=$(cd "$(dirname "$0")/.." && pwd)
+env=$HOME/spgg-env
+
+has_python() { [ "$("$1" -V 2>&1)" = "Python $PYTHON" ]; }
+
+install() {
+  if ! has_python "$env/bin/python"; then
+    local python=python3 uv=$HOME/.cache/spgg-uv
+    if ! has_python python3; then
+      python3 -m pip install --quiet --upgrade --target "$uv" uv
+      "$uv/bin/uv" python find "$PYTHON" >/dev/null 2>&1 || "$uv/bin/uv" python install "$PYTHON"
+      python=$("$uv/bin/uv" python find "$PYTHON")
+    fi
+    "$python" -m venv --clear "$env"
+  fi
+  "$env/bin/pip" install --quiet -r "$checkout/requirements.txt"
+  "$env/bin/pip" install --quiet --no-deps -e "$checkout"
+}
+
+# `ray exec`, `ray attach` and `ray down` find ray and python through ~/.bashrc.
+path() {
+  local line='export PATH="$HOME/spgg-env/bin:$PATH"'
+  grep -qxF "$line" ~/.bashrc 2>/dev/null || printf '\n%s\n' "$line" >>~/.bashrc
+}
+
+start() {
+  # Workers on SSH hosts do not join under the second autoscaler.
+  export RAY_enable_autoscaler_v2=0 RAY_USAGE_STATS_ENABLED=0 RAY_USAGE_STATS_REPORT_URL=disabled:
+  # Use the address that SSH reached. With no default route, Ray would choose 127.0.0.1.
+  local address
+  read -r _ _ address _ <<<"${SSH_CONNECTION:-}"
+  ulimit -n 65536 2>/dev/null || true
+  "$env/bin/ray" stop
+  "$env/bin/ray" start ${address:+"--node-ip-address=$address"} "$@"
+}
+
+case ${1:-} in
+  install | path) "$1" ;;
+  head) start --head --port=6379 --dashboard-host=127.0.0.1 --autoscaling-config="$HOME/ray_bootstrap_config.yaml" ;;
+  worker) start --address="$RAY_HEAD_IP:6379" ;;
+  *) echo "usage: node.sh install | path | head | worker" >&2 && exit 2 ;;
+esac

@@ -1,0 +1,75 @@
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pandas as pd
+import psutil
+
+import spgg
+from spgg import engines
+from spgg.grid import Grid
+from spgg.stack import Stack
+
+ROOT = Path(__file__).parents[1]
+DATA = ROOT / "tests" / "data"
+SPGG = [sys.executable, "-m", "tune_jobs.cli"]
+
+
+def stack_of(**settings):
+    grid = Grid.of({"size": 6, "steps": 8, "seeds": 1} | settings)
+    return Stack.of(grid.runs(), grid.inputs)
+
+
+def finish(engine):
+    while not engine.train()["done"]:
+        pass
+    return engine
+
+
+def trained(**settings):
+    return finish(engines.build(stack_of(**settings)))
+
+
+def command(*words, **options):
+    return subprocess.run([*SPGG, *map(str, words)], capture_output=True, text=True, timeout=280, **options)
+
+
+def wait_for(condition, what, seconds=180):
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline, f"Gave up waiting for {what}"
+        time.sleep(0.1)
+    return found
+
+
+def alive(processes):
+    def runs(process):
+        try:
+            return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return False
+
+    return list(filter(runs, processes))
+
+
+def trial_workers(pid):
+    """The processes below this one that are training a stack."""
+    found = []
+    for child in psutil.Process(pid).children(recursive=True):
+        try:
+            if "".join(child.cmdline()).startswith("ray::StackTrial"):
+                found.append(child)
+        except psutil.Error:
+            continue
+    return found
+
+
+def assert_same_runs(first, second):
+    """The same runs with the same curves, and each stored once."""
+    tables = [pd.read_csv(Path(folder) / "runs.csv").drop(columns="node") for folder in (first, second)]
+    pd.testing.assert_frame_equal(*tables, check_exact=True)
+    pd.testing.assert_frame_equal(spgg.load(first).series(), spgg.load(second).series(), check_exact=True)
+    for folder in (first, second):
+        stored = pd.concat(map(pd.read_parquet, Path(folder).glob("trials/*/runs.parquet")))
+        assert sorted(stored["run"]) == sorted(tables[0]["run"])
