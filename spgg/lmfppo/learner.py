@@ -46,7 +46,12 @@ class LMFPPOLearner(TorchLearner):
         """Before the first step the network is still the one that sampled, so it gives the old values."""
         last = self.module[POLICY].forward_inference({Columns.OBS: batch[Columns.NEXT_OBS]})[Columns.VF_PREDS]
         batch[Columns.VF_PREDS] = out[Columns.VF_PREDS].detach()
-        batch[Columns.ADVANTAGES] = pool(batch, torch.cat([batch[Columns.VF_PREDS], last], 1), self.settings)
+        values = torch.cat([batch[Columns.VF_PREDS], last], 1)
+        if values.shape[1] > 2:
+            # A product rounds equal rows differently by their place in it, and standardising would magnify that.
+            seen = torch.cat([batch[Columns.OBS], batch[Columns.NEXT_OBS]], 1)
+            values = torch.where((seen == seen[:, :1]).all(3), values[:, :1], values)
+        batch[Columns.ADVANTAGES] = pool(batch, values, self.settings)
 
     def compute_loss_for_module(
         self, *, module_id: str, config: Any, batch: dict[str, Any], fwd_out: dict[str, Tensor]

@@ -15,6 +15,28 @@ from ray.cluster_utils import AutoscalingCluster
 from tests.cluster.sandbox import HOME, enter
 from tests.helpers import ROOT, trial_workers, wait_for
 
+COMMANDS = "initialization setup head_setup worker_setup head_start_ray worker_start_ray".split()
+
+
+class LocalCluster(AutoscalingCluster):
+    def _generate_config(self, head_resources, config, **kwargs):
+        """Ray's wheel lacks the file that this would read. Ours is used, with processes in place of instances."""
+        kinds = {name: kind | {"node_config": {}} for name, kind in config["available_node_types"].items()}
+        kinds["ray.head.default"] = kinds.pop("head") | {"max_workers": 0}
+        provider = {"type": "fake_multinode", "use_node_id_as_ip": True, "disable_node_updaters": True}
+        return {
+            "cluster_name": "spgg",
+            "max_workers": config["max_workers"],
+            "idle_timeout_minutes": 0.1,
+            "provider": provider | {"disable_launch_config_check": True},
+            "available_node_types": kinds,
+            "head_node_type": "ray.head.default",
+            "auth": {},
+            "docker": {},
+            "file_mounts": {},
+            "cluster_synced_files": [],
+        } | {f"{name}_commands": [] for name in COMMANDS}
+
 
 def nodes():
     return [node for node in ray.nodes() if node["Alive"]]
@@ -25,9 +47,7 @@ def main():
     kinds = config["available_node_types"]
     config["max_workers"] = kinds["gpu"]["max_workers"] = 1
     (HOME / "ray_bootstrap_config.yaml").write_text(yaml.safe_dump(config))  # as `ray up` leaves it
-    worker = {"gpu": kinds["gpu"] | {"node_config": {}}}
-    cluster = AutoscalingCluster(dict(kinds["head"]["resources"]), worker, idle_timeout_minutes=0.1)
-    cluster.start()
+    LocalCluster(dict(kinds["head"]["resources"]), config).start()
     ray.init("auto")
     assert len(nodes()) == 1 and "GPU" not in ray.cluster_resources()
 

@@ -1,0 +1,74 @@
+"""The GPU path, as far as it can be checked without one. The last test needs one."""
+
+import numpy as np
+import pytest
+import torch
+
+from spgg import SpggError, engines, trial
+from spgg.lmfppo.module import LMFPPOModule
+from tests import terms
+from tests.helpers import finish, stack_of, trained
+
+pytestmark = pytest.mark.usefixtures("local_ray")
+CASES = [{}, {"rollout": 3, "epochs": 2}, {"reward": terms.bonus, "punishment_cost": 0.1}]
+
+
+@pytest.mark.parametrize("settings", CASES)
+def test_tensor_code_follows_the_compiled_kernels(settings, tensor_code):
+    compiled = trained(size=12, seeds=3, **settings).history.series()
+    tensor_code()
+    for name, values in trained(size=12, seeds=3, **settings).history.series().items():
+        np.testing.assert_allclose(values, compiled[name], rtol=1e-4, atol=1e-5)
+
+
+@pytest.mark.parametrize("settings", CASES)
+def test_no_step_leaves_the_device(settings, monkeypatch):
+    """Meta tensors have no values: any copy to the host raises, and so does mixing in a CPU tensor."""
+    monkeypatch.setattr(LMFPPOModule, "get_state", lambda *args, **kwargs: {})  # RLlib reads it once, to build
+    algorithm = engines.build(stack_of(seeds=3, **settings), "meta")
+    for _ in range(3):
+        rollout, losses = algorithm.sample_and_learn(algorithm.stack.common.rollout)
+    adam = algorithm.learner.adam
+    held = [
+        *rollout.columns().values(),
+        *losses.values(),
+        adam.weights,
+        adam.moments,
+        algorithm.lattice.lattices.states,
+    ]
+    assert {tensor.device.type for tensor in held} == {"meta"}
+    with pytest.raises(NotImplementedError, match="meta"):
+        algorithm.train()  # records its steps, which is the one copy
+
+
+def test_stacks_are_cut_to_the_devices_memory():
+    stack = stack_of(size=200, seeds=500)
+    parts = trial.parts(stack, 2**30)
+    assert 1 < len(parts) < len(trial.parts(stack, 2**28))
+    assert tuple(run for part in parts for run in part.runs) == stack.runs
+    with pytest.raises(SpggError, match="--gpus-per-trial"):
+        trial.parts(stack_of(size=5000), 2**30)
+
+
+def test_only_the_pooled_learner_asks_for_a_gpu():
+    others = [
+        {"algorithm": "fermi"},
+        {"algorithm": "q-learning"},
+        {"sampler": "per-agent"},
+        {"reward": terms.fine_the_rich},
+    ]
+    assert engines.can_use_gpu(stack_of()) and not any(engines.can_use_gpu(stack_of(**own)) for own in others)
+
+
+@pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a GPU")
+@pytest.mark.parametrize("settings", CASES)
+def test_a_real_gpu_follows_the_cpu_without_waiting_for_it(settings):
+    stack = stack_of(size=12, seeds=3, **settings)
+    on_gpu, expected = finish(engines.build(stack, "cuda")), finish(engines.build(stack)).history.series()
+    for name, values in on_gpu.history.series().items():
+        np.testing.assert_allclose(values, expected[name], rtol=1e-3, atol=1e-4)
+    torch.cuda.set_sync_debug_mode("error")
+    try:
+        on_gpu.sample_and_learn(stack.common.rollout)
+    finally:
+        torch.cuda.set_sync_debug_mode("default")

@@ -1,0 +1,56 @@
+import numpy as np
+import pytest
+from pettingzoo.test import parallel_api_test, parallel_seed_test
+from ray.rllib.algorithms.ppo import PPOConfig
+from ray.rllib.utils.pre_checks.env import check_multiagent_environments
+
+import spgg
+from tests import reference, terms
+
+ACTIONS = np.random.default_rng(0).integers(0, 2, (5, 5))
+
+
+def test_rllibs_checks_pass_and_rewards_are_the_base_payoff():
+    check_multiagent_environments(env := spgg.SpatialPublicGoodsEnv({"size": 5, "r": 3.7}))
+    env.reset()
+    seen, paid, *_ = env.step(dict(enumerate(ACTIONS.ravel())))
+    np.testing.assert_allclose(list(paid.values()), reference.each_cell(reference.reward, ACTIONS, 3.7).ravel())
+    count = reference.count(ACTIONS, (1, 2))
+    np.testing.assert_allclose(seen[7], [ACTIONS[1, 2], count, ACTIONS.mean(), count / 4])
+
+
+def test_a_wrong_action_is_named():
+    with pytest.raises(spgg.SpggError, match="Agent 0 has the action 2"):
+        spgg.SpatialPublicGoodsEnv({"size": 3}).step(dict.fromkeys(range(9), 2))
+
+
+def test_stock_ppo_trains_on_it_and_the_callback_reaches_its_rewards(local_ray):
+    algorithm = (
+        PPOConfig()
+        .environment(spgg.SpatialPublicGoodsEnv, env_config={"size": 4})
+        .multi_agent(policies={"shared"}, policy_mapping_fn=lambda *args, **kwargs: "shared")
+        .env_runners(num_env_runners=0)
+        .callbacks(spgg.UnbalancedPunishment)
+        .training(train_batch_size_per_learner=8, minibatch_size=8, num_epochs=1)
+        .build_algo()
+    )
+    before = [weight.detach().clone() for weight in algorithm.get_module("shared").parameters()]
+    assert np.isfinite(algorithm.train()["learners"]["shared"]["total_loss"])
+    assert any((old != new).any() for old, new in zip(before, algorithm.get_module("shared").parameters(), strict=True))
+    (episode,) = algorithm.env_runner.sample(num_timesteps=2)
+    agents = [episode.agent_episodes[agent] for agent in range(16)]
+    lattice = np.reshape([agent.get_actions(-1) for agent in agents], (4, 4))
+    expected = reference.rewards(lattice, spgg.Settings()).ravel()
+    np.testing.assert_allclose([agent.get_rewards(-1) for agent in agents], expected, rtol=1e-6)
+
+
+def test_pettingzoo_passes_its_api_and_seed_tests_and_pays_every_term():
+    parallel_api_test(spgg.parallel_env(size=4, steps=20), num_cycles=50)
+    parallel_seed_test(lambda: spgg.parallel_env(size=4, steps=20, start="random"))
+    env = spgg.parallel_env(size=5, reward=terms.bonus, b=0.2)
+    env.reset()
+    paid = env.step(dict(zip(env.agents, ACTIONS.ravel(), strict=True)))[1]
+    expected = reference.rewards(ACTIONS, spgg.Settings()) + 0.2 * ACTIONS * reference.each_cell(
+        reference.count, ACTIONS
+    )
+    np.testing.assert_allclose(list(paid.values()), expected.ravel())

@@ -1,0 +1,173 @@
+"""The pooled learner against a plain per-agent PPO, and the two samplers against each other."""
+
+import numpy as np
+import pytest
+import torch
+from ray.rllib.callbacks.callbacks import RLlibCallback
+
+from spgg import LMFPPO, LMFPPOConfig, SpggError, UnbalancedPunishment, engines, game
+from spgg.history import LOSS_SERIES
+from spgg.lmfppo.module import first_weights
+from tests import reference, terms
+from tests.helpers import finish, stack_of, trained
+
+pytestmark = pytest.mark.usefixtures("local_ray")
+CASES = {
+    "one step": {},
+    "no mean field": {"algorithm": "ppo", "own_group_weight": 2, "size": 3},
+    "epochs, clipped": {"epochs": 4, "learning_rate": 0.03, "clip": 0.05},
+    "rollout": {"rollout": 4, "gae_lambda": 0.8, "punishment_cost": 0.2, "size": 5},
+    "rollout and epochs, clipped": {"rollout": 3, "epochs": 3, "learning_rate": 0.03, "clip": 0.05},
+    "textbook": {"critic_target": "textbook", "epochs": 2, "entropy": 0.1},
+    "textbook rollout": {"critic_target": "textbook", "rollout": 2, "epochs": 2},
+}
+
+
+@pytest.mark.parametrize("code", ["compiled", "tensor"])
+@pytest.mark.parametrize("case", CASES)
+def test_loss_and_gradients_equal_per_agent_ppo(case, code, tensor_code):
+    if code == "tensor":
+        tensor_code()
+    stack = stack_of(start="random", seeds=2, **CASES[case])
+    settings, algorithm = stack.common, engines.build(stack)
+    learner, seen = algorithm.learner, []
+    apply = learner.apply_gradients
+
+    def spy(gradients):
+        losses = [float(learner.losses[name][1]) for name in LOSS_SERIES]
+        seen.append((learner.weights[1].detach().numpy().copy(), losses, gradients["shared"][1].numpy().copy()))
+        apply(gradients)
+
+    learner.apply_gradients = spy
+    lattices, plain = [stack.starts()[1]], reference.PPO(settings, learner.weights[1].detach())
+    for rollout in range(3):
+        seen.clear()
+        algorithm.sample_and_learn(settings.rollout)
+        plain.load(seen[0][0])
+        lattices = lattices[-1:]
+        for step in range(settings.rollout):
+            lattices.append(plain.act(lattices[-1], 1, rollout * settings.rollout + step))
+        assert (algorithm.lattice.lattices.strategies()[1].numpy() == lattices[-1]).all()
+        plain.remember(lattices)
+        assert len(seen) == settings.epochs
+        for weights, losses, gradient in seen:
+            plain.load(weights)
+            np.testing.assert_allclose(losses, plain.loss(), rtol=1e-4, atol=1e-5)
+            expected = plain.flat(lambda weight: weight.grad)
+            np.testing.assert_allclose(gradient, expected, atol=1e-4 * np.abs(expected).max())
+    assert plain.clipped > 0 or "clipped" not in case
+
+
+@pytest.mark.parametrize("code", ["compiled", "tensor"])
+def test_the_optimiser_equals_pytorchs_clipping_adam_and_steplr(code, tensor_code):
+    if code == "tensor":
+        tensor_code()
+    algorithm = engines.build(stack_of(seeds=2, lr_step=3, hidden=8))
+    adam, random = algorithm.learner.adam, np.random.default_rng(0)
+    plain, carrier = (reference.PPO(algorithm.stack.common, adam.weights[1]) for _ in range(2))
+    for size in [1, 1e-3, 5, 1e-2] * 3:  # above and below the clipping norm
+        gradients = (size * random.normal(size=adam.weights.shape)).astype(np.float32)
+        adam.step(torch.tensor(gradients))
+        carrier.load(gradients[1])
+        for weight, gradient in zip(plain.network.parameters(), carrier.network.parameters(), strict=True):
+            weight.grad = gradient.data.clone()
+        plain.step()
+        np.testing.assert_allclose(adam.weights[1], plain.flat(), atol=5e-7)
+
+
+@pytest.mark.parametrize("term", [terms.bonus, terms.fine_the_rich])
+def test_training_with_a_users_term_follows_per_agent_ppo(term):
+    def added(lattice):
+        if term is terms.bonus:
+            return term(lattice, reference.each_cell(reference.count, lattice))
+        return term(lattice, reference.each_cell(reference.reward, lattice, 4.3))
+
+    algorithm = trained(reward=term, steps=5, start="random")
+    plain, lattice = reference.PPO(algorithm.stack.common, first_weights(0, 4, 64)), algorithm.stack.starts()[0]
+    series = algorithm.history.series()
+    for step in range(5):
+        plain.remember([lattice, lattice := plain.act(lattice, 0, step)], added)
+        plain.loss()
+        plain.step()
+        assert series["cooperation"][0, step + 1] == lattice.mean()
+        assert series["reward"][0, step + 1] == pytest.approx(
+            (reference.rewards(lattice, plain.s) + added(lattice)).mean()
+        )
+    assert np.median(np.abs(algorithm.policies()["weights"][0] - plain.flat())) < 1e-6
+
+
+@pytest.mark.parametrize(
+    "settings", [{}, {"rollout": 3, "epochs": 2}, {"reward": terms.fine_the_rich}, {"algorithm": "ppo"}]
+)
+def test_the_samplers_agree(settings):
+    pooled, per_agent = (trained(sampler=name, size=5, **settings) for name in ("pooled", "per-agent"))
+    assert type(per_agent.env_runner).__name__ == "MultiAgentEnvRunner"
+    for name, values in pooled.history.series().items():
+        np.testing.assert_allclose(per_agent.history.series()[name], values, rtol=1e-4, atol=1e-5)
+    np.testing.assert_allclose(per_agent.policies()["chances"], pooled.policies()["chances"], atol=1e-5)
+
+
+@pytest.mark.parametrize("sampler", ["pooled", "per-agent"])
+def test_without_the_callback_there_is_no_punishment(sampler):
+    def weights(punishment, callback):
+        config = LMFPPOConfig().experiment(size=4, steps=6, sampler=sampler, punishment=punishment)
+        return finish(config.callbacks(callback).build_algo()).policies()["weights"]
+
+    unpunished = weights(0, UnbalancedPunishment)
+    assert (weights(0.5, RLlibCallback) == unpunished).all()
+    assert (weights(0.5, UnbalancedPunishment) != unpunished).any()
+
+
+@pytest.mark.parametrize("code", ["compiled", "tensor"])
+@pytest.mark.parametrize("rollout", [1, 3])
+def test_advantages_with_no_spread_give_no_gradient(code, rollout, tensor_code):
+    if code == "tensor":
+        tensor_code()
+    algorithm = engines.build(
+        stack_of(start="all-cooperate", entropy=0, r=4.37, gae_lambda=0, rollout=rollout, size=37)
+    )
+    algorithm.learner.adam.weights[0, -2] = 60  # the bias towards cooperating
+    before = algorithm.policies()["weights"]
+    assert (finish(algorithm).policies()["weights"] == before).all()
+
+
+def test_first_weights_have_the_range_of_a_linear_layer():
+    first, second = np.split(first_weights(0, 4, 64), [5 * 64])
+    assert 0.45 < np.abs(first).max() <= 1 / 2 and 0.12 < np.abs(second).max() <= 1 / 8
+
+
+@pytest.mark.parametrize("sampler", ["pooled", "per-agent"])
+def test_a_checkpoint_continues_exactly(sampler, tmp_path):
+    config = LMFPPOConfig().experiment(size=4, steps=12, lr_step=4, sampler=sampler, steps_per_iteration=5, seed=3)
+    whole = config.build_algo()
+    whole.train()
+    whole.save_to_path(tmp_path)
+    resumed = finish(LMFPPO.from_checkpoint(tmp_path))
+    np.testing.assert_equal(resumed.get_state(), finish(whole).get_state())
+    with pytest.raises(SpggError, match="size 4"):
+        LMFPPOConfig().experiment(size=5).build_algo().restore_from_path(tmp_path)
+
+
+def test_a_run_that_turns_to_nan_is_noted_and_spares_its_stack():
+    algorithm = engines.build(stack_of(seeds=2))
+    algorithm.learner.adam.weights[0, -1] = np.nan
+    assert list(finish(algorithm).history.failures) == [0]
+    assert (algorithm.policies()["weights"][1] == trained(first_seed=1).policies()["weights"][0]).all()
+
+
+def test_it_trains_in_a_users_own_tuner(tmp_path):
+    from ray import tune
+
+    config = LMFPPOConfig().experiment(size=20, steps=100, r=tune.grid_search([2.0, 6.0]))
+    results = tune.Tuner(LMFPPO, param_space=config, run_config=tune.RunConfig(storage_path=str(tmp_path))).fit()
+    assert {result.config["env_config"]["r"]: round(result.metrics["cooperation"]) for result in results} == {
+        2: 0,
+        6: 1,
+    }
+
+
+def test_snapshots_show_the_recorded_cooperation():
+    algorithm = trained(steps=12)
+    assert sorted(algorithm.history.snapshots) == [0, 1, 10, 12]
+    last = np.unpackbits(algorithm.history.snapshots[12][0], count=36).reshape(6, 6)
+    assert algorithm.history.series()["payoff"][0, 12] == pytest.approx(game.payoffs(last, 4.3).mean())

@@ -1,0 +1,61 @@
+import numpy as np
+import pytest
+from PIL import Image
+
+from spgg import SpggError, start_files
+from tests.helpers import stack_of
+
+CELLS = np.array([[0, 1, 1], [1, 0, 0], [0, 0, 1]])
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be"])
+@pytest.mark.parametrize("separator", ["", " ", ",", ";", "\t", ", "])
+@pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
+def test_text_as_people_save_it(tmp_path, encoding, separator, ending):
+    path = tmp_path / "START.CSV"
+    path.write_bytes("".join(separator.join(map(str, row)) + ending for row in CELLS).encode(encoding))
+    assert (start_files.read(path).lattice == CELLS).all()
+
+
+def test_arrays_pictures_and_spreadsheets_give_the_same_start(tmp_path):
+    np.save(tmp_path / "a.npy", CELLS.astype(bool))
+    np.savetxt(tmp_path / "a.txt", CELLS)
+    Image.fromarray(CELLS.astype(bool)).save(tmp_path / "a.png")
+    (tmp_path / "a.csv").write_text('sep=;\n"0";"1";"1";\nTRUE;FALSE;0,0;\n0;0;1;\n;;;\n')
+    assert len({start_files.read(path).label for path in tmp_path.iterdir()}) == 1
+    assert (stack_of(start=tmp_path / "a.png", size=3).starts()[0] == CELLS).all()
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (b"011\n10\n001", "line 2: 2 cells"),
+        (b"0,1,1\n1,2,0\n0,0,1", "line 2, column 2: '2'"),
+        (b"0,1,1\n1,,0\n0,0,1", "line 2, column 2"),
+        (b"a,b,c\n0,1,1", "no header"),
+        (b"0110\n1001\n0011", "3×4"),
+        (b"", "0×0"),
+        (b"0" * 5000, "limit of 4000"),
+        (b"011\n1\xe90\n001", "line 2: this is not UTF-8"),
+        (b"PK\x03\x04", "workbook"),
+        (b"\x89PNG broken", "cannot be read as a PNG"),
+    ],
+    ids=range(10),
+)
+def test_a_bad_file_gets_its_place_named(tmp_path, content, message):
+    (tmp_path / "start.csv").write_bytes(content)
+    with pytest.raises(SpggError, match=f"start.csv.*{message}"):
+        start_files.read(tmp_path / "start.csv")
+
+
+def test_grey_pixels_pickles_and_a_wrong_size_are_refused(tmp_path):
+    Image.fromarray((CELLS * 128).astype(np.uint8)).save(tmp_path / "grey.png")
+    np.save(tmp_path / "objects.npy", CELLS.astype(object))
+    np.save(tmp_path / "good.npy", CELLS)
+    for name, message in [
+        ("grey.png", "row 1, column 2"),
+        ("objects.npy", "not a plain"),
+        ("good.npy", "Set size to 3"),
+    ]:
+        with pytest.raises(SpggError, match=message):
+            stack_of(start=tmp_path / name)

@@ -1,0 +1,63 @@
+import pickle
+
+import pytest
+
+from spgg import SpggError
+from spgg.grid import Grid
+from tests import terms
+from tests.helpers import trained
+
+
+def grid(tmp_path, source, **settings):
+    (tmp_path / "mine.py").write_text(source)
+    return Grid.of({"reward": f"{tmp_path / 'mine.py'}:term", "size": 5} | settings)
+
+
+@pytest.mark.parametrize(
+    ("source", "message"),
+    [
+        ("def term(strategy):\n    return 1 / strategy", r"raised ZeroDivisionError.*mine.py, line 2"),
+        ("def term(strategy): return float('nan')", "returned NaN"),
+        ("def term(strategy): return [1, 2]", "returned list"),
+        ("def term(strategy): pass", "returned NoneType"),
+        ("def term(lattice): return lattice[0]", r"returned shape \(5,\).*\(5, 5\)"),
+        ("def term(strategy, b): return b", "needs a value for 'b'"),
+        ("def term(strategy, seeds=1): return 0", "Rename it"),
+        ("import random\ndef term(strategy): return random.random()", "deterministic"),
+        ("import numpy\ndef term(strategy): return strategy - numpy.mean(strategy)", "depends on other agents"),
+    ],
+)
+def test_a_faulty_term_is_named_before_any_run(tmp_path, source, message):
+    with pytest.raises(SpggError, match=f"'term' .*{message}"):
+        grid(tmp_path, source).probe()
+
+
+def test_a_term_that_fails_in_one_run_spares_the_others(local_ray):
+    for algorithm in ("lmfppo", "q-learning"):
+        failures = trained(algorithm=algorithm, reward=terms.late_nan, r=[3, 4]).history.failures
+        assert list(failures) == [1] and "'late_nan' returned NaN" in failures[1]
+
+
+def test_parameters_are_swept_like_settings(tmp_path):
+    points = grid(tmp_path, "def term(strategy, b=1, k=2): return b", b="0:1:0.5").points
+    assert [dict(point.parameters) for point in points] == [{"b": b, "k": 2} for b in (0, 0.5, 1)]
+
+
+def test_any_edit_that_matters_makes_new_grid_points(tmp_path):
+    def point(factor=2, constant=3, helper=4, comment=""):
+        (tmp_path / "helper.py").write_text(f"def scale(): return {helper}")
+        source = f"{comment}\nimport helper\nK = {constant}\ndef term(strategy): return {factor} * K * helper.scale()"
+        return grid(tmp_path, source).points[0].id
+
+    assert len({point(), point(factor=5), point(constant=5), point(helper=5)}) == 4
+    assert point() == point(comment="# a remark")
+
+
+def test_a_term_travels_without_its_files(tmp_path):
+    (tmp_path / "helper.py").write_text("def scale(): return 4")
+    made = grid(tmp_path, "import helper\ndef term(strategy): return helper.scale() * strategy")
+    packed = pickle.dumps(made.inputs)
+    for path in tmp_path.glob("*.py"):
+        path.unlink()
+    (term,) = pickle.loads(packed).values()
+    assert term.table(made.points[0]).tolist() == [0] * 5 + [4] * 5
