@@ -15,12 +15,14 @@ def is_mixed(values: np.ndarray) -> bool:
 
 
 def _dirichlet_quantile(values: np.ndarray, quantile: float) -> float:
-    """Of the mean under random weights, from the Beta distribution with the same two moments."""
-    mean, variance = values.mean(), values.var() / (len(values) + 1)
-    if variance < 1e-20:
-        return float(mean)
+    """Of the mean under random weights, from the Beta distribution with the same range and two moments."""
+    least, extent = values.min(), np.ptp(values)
+    if not extent:
+        return float(least)
+    scaled = (values - least) / extent
+    mean, variance = scaled.mean(), scaled.var() / (len(values) + 1)
     size = mean * (1 - mean) / variance - 1
-    return float(special.betaincinv(mean * size, (1 - mean) * size, quantile))
+    return float(least + extent * special.betaincinv(mean * size, (1 - mean) * size, quantile))
 
 
 def bounded_interval(values: np.ndarray, level: float = LEVEL) -> tuple[float, float]:

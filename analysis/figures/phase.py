@@ -19,7 +19,7 @@ def _theory(axes: Axes, settings: pd.Series, name: str, values: np.ndarray, labe
     """r runs along the x axis, and the setting `name` up the y axis."""
     if theory.predict(settings) is None:
         return
-    values = np.linspace(max(values.min(), 0), values.max(), 30)
+    values = np.linspace(max(values.min(), 0) if name else values.min(), values.max(), 30)
     low, middle, high = np.array([theory.predict(settings.to_dict() | {name: value}) for value in values]).T
     look = {"color": "black", "lw": 1.1, "path_effects": [withStroke(linewidth=2.6, foreground="white")]}
     axes.plot(middle, values, label="theory: threshold" if labelled else None, **look)  # type: ignore[arg-type]

@@ -85,7 +85,9 @@ def label(axes: list[Axes], x: str, y: str) -> None:
 
 
 def wrapped(text: str, width: int = 36) -> str:
-    return textwrap.fill(text.replace(" = ", "\0"), width, max_lines=4, placeholder="…").replace("\0", " = ")
+    return textwrap.fill(
+        text.replace(" = ", "\0"), width, max_lines=4, break_on_hyphens=False, placeholder="…"
+    ).replace("\0", " = ")
 
 
 def looks(count: int) -> list[dict[str, Any]]:

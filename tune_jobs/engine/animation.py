@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from spgg import embedded, engines, game, term_sources, terms, warm_starts
+from spgg import engines, game, term_sources, terms, warm_starts
 from spgg import neighbourhood as nb
 from spgg.errors import SpggError
 from spgg.settings import NONE, Run, digest
@@ -64,12 +64,9 @@ def _inputs(results: Results, run: Run, first: np.ndarray, term: terms.Term | No
 def _replay(stack: Stack, cooperation: np.ndarray, console: Console) -> dict[int, np.ndarray] | None:
     """None unless it repeats the stored run exactly. Another kind of processor may round differently."""
     with console.diverting(Path(os.devnull)):
-        try:
-            engine = engines.build(stack)
-            while not engine.train()["done"]:
-                pass
-        finally:
-            embedded.stop()
+        engine = engines.build(stack)
+        while not engine.train()["done"]:
+            pass
     if not np.array_equal(engine.history.series()["cooperation"][0], cooperation):
         return None
     return {step: bits[0] for step, bits in engine.history.snapshots.items()}

@@ -29,7 +29,10 @@ def stop_on_signals() -> Iterator[None]:
         yield
         return
 
+    received: list[int] = []
+
     def stop(number: int, frame: Any) -> None:
+        received.append(number)
         raise Stopped(number)
 
     wanted = [signal.SIGINT, signal.SIGTERM]
@@ -38,6 +41,10 @@ def stop_on_signals() -> Iterator[None]:
     before = {number: signal.signal(number, stop) for number in wanted}
     try:
         yield
+    except BaseException:
+        if received:  # Ray turns our exception into a plain KeyboardInterrupt, or an error of its own
+            raise Stopped(received[0]) from None
+        raise
     finally:
         for number, handler in before.items():
             signal.signal(number, handler or signal.SIG_DFL)

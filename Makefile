@@ -1,0 +1,41 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: run setup setup-dev test test-cluster test-slow lint bench bench-scaling
+
+run: setup  # the main job; `make run ARGS=--quick` for a first look
+	@$(BIN)/python tune_jobs/punishment_grid.py $(ARGS)
+
+test: setup-dev
+	$(BIN)/python -m pytest $(ARGS)
+
+test-slow: setup-dev  # installs and real clusters; needs root, sshd and rsync
+	$(BIN)/python -m pytest -m slow $(ARGS)
+
+test-cluster: setup-dev  # `ray up` between namespaces, with its output shown
+	$(BIN)/python -m tests.cluster.ray_up
+
+lint: setup-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: setup
+	@$(BIN)/python -m benchmarks.speed
+
+bench-scaling: setup
+	@$(BIN)/python -m benchmarks.scaling $(ARGS)
+
+setup: .venv/installed
+setup-dev: .venv/installed-dev
+
+.venv/installed: requirements.txt pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "spgg needs Python 3.11 or later. Try: make PYTHON=python3.11")'
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet -r requirements.txt
+	$(BIN)/pip install --quiet --no-deps -e .
+	@touch $@
+
+.venv/installed-dev: requirements-dev.txt .venv/installed
+	$(BIN)/pip install --quiet -r requirements-dev.txt
+	@touch $@

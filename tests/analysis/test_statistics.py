@@ -1,0 +1,69 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import special
+
+from analysis import comparisons, crossings, intervals, theory
+from analysis.summary import summarise
+from spgg import Settings
+from spgg.grid import Grid
+
+
+def curve(r, cooperative, runs):
+    cooperative, runs = np.array(cooperative), np.full(len(r), runs)
+    low, high = intervals.share_interval(cooperative, runs)
+    return pd.DataFrame({"r": r, "runs": runs, "share": cooperative / runs, "share_low": low, "share_high": high})
+
+
+def test_summary_and_crossings_of_known_runs(invent):
+    cooperative = {3: 0, 4: 2, 5: 8, 6: 10}
+    results = invent([Grid.of({"size": 3, "r": "3:6:1"})], lambda run: run.seed < cooperative[run.settings.r])
+    summary = summarise(results.runs)
+    assert summary["mean"].tolist() == [0, 0.2, 0.8, 1] and summary["runs"].tolist() == [10] * 4
+    assert summary["std"][1] == pytest.approx((16 / 90) ** 0.5) and not summary.isna().any().any()
+    found = crossings.crossings(summary).iloc[0]
+    assert found[list(crossings.COLUMNS)].tolist() == [pytest.approx(4.5), 3, 6, 6, 4, ""]
+
+
+@pytest.mark.parametrize(
+    ("cooperative", "runs", "note"),
+    [
+        ([0, 1, 3], 3, "too few seeds"),
+        ([0, 0, 1], 10, "no crossing"),
+        ([10, 5, 0], 10, "no steady rise"),
+        ([0, 2, 7], 10, "not bounded"),
+    ],
+)
+def test_it_says_what_it_cannot_tell(cooperative, runs, note):
+    assert note in crossings.half(curve([1, 2, 3], cooperative, runs))["note"]
+
+
+@pytest.mark.parametrize("shared_seeds", [True, False])
+def test_the_crossings_interval_has_its_coverage(shared_seeds):
+    random, r, missed = np.random.default_rng(0), np.arange(3, 5, 0.05), 0
+    for _ in range(400):
+        truth = random.uniform(3.9, 4.1)
+        luck = random.random((1 if shared_seeds else len(r), 50))
+        found = crossings.half(curve(r, (luck < special.expit((r - truth) / 0.1)[:, None]).sum(1), 50))
+        missed += not found["r_half_low"] <= truth <= found["r_half_high"]
+    assert missed <= 0.05 * 400  # the limits are conservative: about 1 in 100 is missed
+
+
+def test_algorithms_are_paired_by_seed_at_their_own_defaults(invent):
+    grid = Grid.of({"size": 3, "algorithm": "lmfppo-ubp,lmfppo", "r": "4,5", "seeds": 12})
+    results = invent([grid], lambda run: run.seed < (9 if run.settings.punishment and run.settings.r == 4 else 1))
+    first, second = comparisons.comparisons(results.runs).to_dict("records")
+    assert (first["wins"], first["losses"], first["p_value"], first["p_holm"]) == (8, 0, 2 / 2**8, 4 / 2**8)
+    assert first["difference"] == first["dominance"] == pytest.approx(8 / 12) and first["ci_low"] > 0
+    assert second["p_value"] == 1 and second["ci_low"] < 0 < second["ci_high"]
+
+
+def test_holm():
+    assert comparisons.holm(np.array([0.04, 0.01, 0.03, 0.9])) == pytest.approx([0.09, 0.04, 0.09, 0.9])
+
+
+def test_theory():
+    assert theory.predict(Settings().columns()) == pytest.approx((3, 4, 5))
+    assert theory.predict(Settings(own_group_weight=2).columns()).threshold == pytest.approx(5 - 5 / 6)
+    assert theory.predict(Settings(punishment_cost=0.2).columns()).threshold == pytest.approx(5 - 2 * 0.5 + 2 * 0.2)
+    assert theory.predict(Settings(algorithm="fermi").columns()) is None

@@ -1,0 +1,2 @@
+def bonus(strategy, neighbours, b=0.25):
+    return b * strategy * neighbours

@@ -1,0 +1,99 @@
+import errno
+import json
+import os
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import spgg
+from spgg.store import trial_files
+from spgg.store.folder import Folder
+from tests.helpers import DATA, finish, trained
+
+
+@pytest.fixture(scope="module")
+def files():
+    engine = trained(algorithm="fermi", seeds=2)
+    return trial_files.encode(engine.stack, engine.history, {}, "cpu", "node")
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def test_outcomes():
+    cooperation = np.array([[0.5, 0.2, 0.9, 0.65, 0.71, 0.7]])
+    found = {name: values[0] for name, values in trial_files.outcomes(cooperation, 2 * cooperation).items()}
+    assert list(found.values()) == [0.7, 0.7, 0.9, 2, 1.4, 4]
+
+
+def test_a_folder_of_other_files_or_a_newer_format_is_left_untouched(tmp_path):
+    for manifest, message in [({"name": "theirs"}, "other files"), ({"tool": "spgg", "format": 99}, "Upgrade spgg")]:
+        (tmp_path / "manifest.json").write_text(json.dumps(manifest))
+        before = contents(tmp_path)
+        with pytest.raises(spgg.SpggError, match=message), Folder.open(tmp_path):
+            pass
+        assert contents(tmp_path) == before
+
+
+def test_a_folder_in_use_is_refused(tmp_path):
+    with Folder.open(tmp_path), pytest.raises(spgg.SpggError, match="in use"), Folder.open(tmp_path):
+        pass
+
+
+@pytest.mark.parametrize("name", ["runs.parquet", "series.parquet", "snapshots.parquet", "trial.json"])
+@pytest.mark.parametrize("damage", [lambda data: data[:40], lambda data: data[:20] + b"\xff\xfe" + data[22:], None])
+def test_a_damaged_file_is_named_and_its_runs_count_as_missing(tmp_path, files, name, damage):
+    with Folder.open(tmp_path) as folder:
+        folder.add_trial(files)
+        assert len(folder.stored_runs()) == 2
+        (path,) = tmp_path.glob(f"trials/*/{name}")
+        path.write_bytes(damage(files[name])) if damage else path.unlink()
+        with pytest.raises(spgg.SpggError, match=f"{name} is damaged"):
+            results = spgg.load(tmp_path)
+            results.series(), results.snapshots(results.runs["run"][0])
+        assert folder.stored_runs() == set() and str(path) in folder.notes[0]
+
+
+def test_a_full_disk_is_named_and_leaves_no_half_trial(tmp_path, files, monkeypatch):
+    def fsync(descriptor):
+        if len(list(tmp_path.glob("trials/*/*"))) > 2:
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    with Folder.open(tmp_path) as folder, pytest.raises(spgg.SpggError, match=r"snapshots\.parquet: No space"):
+        monkeypatch.setattr(os, "fsync", fsync)
+        folder.add_trial(files)
+    assert not list(tmp_path.glob("trials/*"))
+
+
+def test_a_lost_manifest_loses_no_run(tmp_path, files):
+    with Folder.open(tmp_path) as folder:
+        folder.add_trial(files)
+    (tmp_path / "manifest.json").write_text("{")
+    with Folder.open(tmp_path) as folder:
+        assert len(folder.stored_runs()) == 2 and "manifest.json" in folder.notes[0]
+
+
+def test_a_folder_of_format_1_opens_whole(tmp_path):
+    from analysis import report
+
+    results = spgg.load(shutil.copytree(DATA / "format-1/results", tmp_path / "old"))
+    written = pd.read_csv(results.path / "runs.csv", float_precision="round_trip")
+    pd.testing.assert_frame_equal(results.runs[written.columns], written, check_dtype=False, check_exact=True)
+    last = results.series().groupby("run")["cooperation"].last()
+    for run in written.itertuples():
+        assert results.settings(run.run).id == run.point
+        assert last[run.run] == results.snapshots(run.run)[run.steps].mean() == run.final_cooperation
+        assert results.term_table(run.run).tolist() == [0] * 5 + [run.b * count for count in range(5)]
+    assert len(results.weights()) == len(results.policies()) / 10 == (written["algorithm"] == "lmfppo-ubp").sum() > 0
+    assert report.write(results).whole.summary["mean"].tolist() == pytest.approx(results.summary["mean"].tolist())
+
+
+def test_a_checkpoint_of_format_1_continues(local_ray):
+    algorithm = spgg.LMFPPO.from_checkpoint(DATA / "format-1/checkpoint")
+    assert algorithm.time == 5
+    expected = trained(size=6, steps=10, hidden=8, seeds=2)
+    np.testing.assert_equal(finish(algorithm).history.snapshots, expected.history.snapshots)
+    np.testing.assert_allclose(algorithm.policies()["chances"], expected.policies()["chances"], atol=1e-5)
