@@ -52,6 +52,11 @@ def rules() -> list[str]:
     return [*(rule["text"] for rule in _data()["rules"].values()), _data()["otherwise"]]
 
 
+def tally(verdicts: list[Verdict]) -> str:
+    holds, fails, unsure = ([own.verdict for own in verdicts].count(verdict) for verdict in (HOLDS, FAILS, TOO_FEW))
+    return f"Of the paper's {len(verdicts)} claims, {holds} hold, {fails} do not, and {unsure} have {TOO_FEW}."
+
+
 def _claims() -> Iterator[tuple[str, str, dict[str, Any]]]:
     """Topic, kind and claim."""
     data = _data()

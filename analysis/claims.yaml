@@ -45,12 +45,12 @@ table:
 
 claims:
   Punishment:
-    - {text: "p = 0: full from r =", threshold: 5.1, where: {punishment: 0}}
-    - {text: "p = 0.1: full from r =", threshold: 4.9, where: {punishment: 0.1}}
-    - {text: "p = 0.3: full from r =", threshold: 4.5, where: {punishment: 0.3}}
-    - {text: "p = 0.5: full from r =", threshold: 4.3, where: {punishment: 0.5}}
-    - {text: "p = 0.7: full from r =", threshold: 4.1, where: {punishment: 0.7}}
-    - {text: "p = 0.9: full from r =", threshold: 3.6, where: {punishment: 0.9}}
+    - {text: "p = 0: threshold of full cooperation", threshold: 5.1, where: {punishment: 0}}
+    - {text: "p = 0.1: threshold of full cooperation", threshold: 4.9, where: {punishment: 0.1}}
+    - {text: "p = 0.3: threshold of full cooperation", threshold: 4.5, where: {punishment: 0.3}}
+    - {text: "p = 0.5: threshold of full cooperation", threshold: 4.3, where: {punishment: 0.5}}
+    - {text: "p = 0.7: threshold of full cooperation", threshold: 4.1, where: {punishment: 0.7}}
+    - {text: "p = 0.9: threshold of full cooperation", threshold: 3.6, where: {punishment: 0.9}}
     - {text: "p = 0, r = 5.0: final cooperation", level: 0.1781, where: {punishment: 0, r: 5.0}}
     - {text: "p = 1.1, r = 3.0: full cooperation", level: 1, where: {punishment: 1.1, r: 3.0}}
     - {text: "p = 1.1, r = 3.1: collapse", level: 0, where: {punishment: 1.1, r: 3.1}}

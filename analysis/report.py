@@ -103,6 +103,7 @@ def _page(report: Report, parts: list[dict[str, Any]]) -> str:
         missing=tables.Table(
             "Missing runs", "missing.csv", ["grid point", "reason", "runs"], missing.to_numpy().tolist()
         ),
+        tally=claims.tally(report.verdicts),
         rules=claims.rules() if report.verdicts else [],
         sweeps=results.manifest["sweeps"],
         version=__version__,
@@ -126,7 +127,7 @@ def write(results: Results) -> Report:
         "claims.csv": pd.DataFrame(verdicts),
     }
     files |= {name: table for name, table in optional.items() if not table.empty}
-    parts = []
+    parts: list[dict[str, Any]] = []
     if not thresholds.empty:
         pictures = figures.draw_boundary(thresholds)
         parts.append({"title": "Thresholds", "pictures": pictures, "tables": [tables.thresholds(thresholds)]})

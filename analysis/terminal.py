@@ -1,11 +1,10 @@
 """A report's gist, for the terminal."""
 
 import shlex
-from collections import Counter
 
 import pandas as pd
 
-from . import tables
+from . import claims, tables
 from .report import Report
 from .views import View, sections
 
@@ -23,8 +22,7 @@ def table(shown: tables.Table) -> str:
 
 def _gist(report: Report, view: View) -> str:
     if report.verdicts:
-        counts = Counter(verdict.verdict for verdict in report.verdicts)
-        return "The paper's claims: " + "; ".join(f"{verdict}: {count}" for verdict, count in counts.items()) + "."
+        return claims.tally(report.verdicts)
     if len(views := sections(view)) > 1:
         return "Studies: " + "; ".join(own.title for own in views) + "."
     if not report.thresholds.empty:

@@ -64,9 +64,20 @@ def whole_sweep() -> float:
         return (time.perf_counter() - start) / (len(Grid.of(STUDY.grid).runs()) * STEPS)
 
 
+def compare(name: str, step: plain.Step, count: int, rows: dict[str, dict[str, Any]]) -> tuple[float, list[float]]:
+    """The baseline is timed before and after our rows, and its better time counts."""
+    before = seconds_of(step, count)
+    times = {row: ours(**settings) for row, settings in rows.items()}
+    baseline = min(before, seconds_of(step, count))
+    print(f"{name}: {baseline * 1e3:.2f} ms")
+    for row, own in times.items():
+        show(row, own, baseline)
+    return baseline, [whole for _, whole in times.values()]
+
+
 def show(name: str, times: tuple[float | None, float], baseline: float) -> None:
     cells = [f"{own * 1e6:9.1f} µs {baseline / own:9,.0f}×" if own else " " * 23 for own in times]
-    print(f"  {name:34}", *cells, flush=True)
+    print(f"  {name:36}", *cells, flush=True)
 
 
 def main() -> None:
@@ -74,32 +85,31 @@ def main() -> None:
         os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     torch.set_num_threads(1)
     embedded.start(cpus=1)
-    rllib = seconds_of(plain.stock_rllib(RLLIB_SIZE), 5)
-    small = ours(size=RLLIB_SIZE, seeds=1), ours(size=RLLIB_SIZE, **STACK)
+    stock = plain.stock_rllib(RLLIB_SIZE)
     print(f"\nOne core, L={SIZE}. Time per run and step, and the ratio to the baseline above it.")
-    print(" " * 36, f"first {EARLY} steps".rjust(23), f"all {STEPS} steps".rjust(23))
+    print(" " * 38, f"first {EARLY} steps".rjust(23), f"all {STEPS} steps".rjust(23))
 
-    ppo = seconds_of(plain.per_agent_ppo(SIZE), 100)
-    print(f"Per-agent PyTorch PPO: {ppo * 1e3:.1f} ms")
-    show("LMFPPO-UBP, single run", ours(seeds=1), ppo)
-    show(f"LMFPPO-UBP, stack of {len(Grid.of(STACK).runs())}", punished := ours(**STACK), ppo)
     bonuses = {"algorithm": "lmfppo", "reward": bonus, "b": STACK["punishment"], "r": STACK["r"], "seeds": 2}
-    show("a user's local term, same stack", local := ours(**bonuses), ppo)
-    show("a whole-lattice term, stack of 17", ours(reward=fine_the_rich, r=STACK["r"], seeds=1), ppo)
+    learners: dict[str, dict[str, Any]] = {
+        "LMFPPO-UBP, single run": {"seeds": 1},
+        f"LMFPPO-UBP, stack of {len(Grid.of(STACK).runs())}": STACK,
+    }
+    terms = {
+        "a user's local term, the same stack": bonuses,
+        "a whole-lattice term, stack of 17": {"reward": fine_the_rich, "r": STACK["r"], "seeds": 1},
+    }
+    ppo, (_, punished, local, _) = compare("Per-agent PyTorch PPO", plain.per_agent_ppo(SIZE), 50, learners | terms)
+    show("the whole punishment grid command", (None, whole_sweep()), ppo)
+    print(f"  The local term takes {local / punished:.2f} times as long as UBP.")
 
-    print(f"Stock RLlib PPO at L={RLLIB_SIZE}: {rllib * 1e3:.0f} ms")
-    show(f"LMFPPO-UBP at L={RLLIB_SIZE}, single run", small[0], rllib)
-    show(f"LMFPPO-UBP at L={RLLIB_SIZE}, stack", small[1], rllib)
+    small = {row: settings | {"size": RLLIB_SIZE} for row, settings in learners.items()}
+    compare(f"Stock RLlib PPO, with all rows at L={RLLIB_SIZE}", stock, 5, small)
     for name, step in (("fermi", plain.fermi), ("q-learning", plain.q_learning)):
-        baseline = seconds_of(step(SIZE), 500)
-        print(f"Vectorised PyTorch {name}: {baseline * 1e3:.2f} ms")
-        show(f"{name}, single run", ours(algorithm=name, seeds=1), baseline)  # r = 4.3: no strategy dies out
-        show(f"{name}, stack of 16", ours(algorithm=name, seeds=16), baseline)
-    embedded.stop()
-
-    print("Per-agent PyTorch PPO again, against the whole command:")
-    show("tune_jobs/punishment_grid.py", (None, whole_sweep()), ppo)
-    print(f"A user's local term takes {local[1] / punished[1]:.2f} times as long as UBP.")
+        # At the default r neither strategy dies out, so no step is saved.
+        rows = {
+            f"{name}, {size}": {"algorithm": name, "seeds": n} for size, n in (("single run", 1), ("stack of 16", 16))
+        }
+        compare(f"Vectorised PyTorch {name}", step(SIZE), 300, rows)
 
 
 if __name__ == "__main__":

@@ -16,6 +16,7 @@ MAX_SIDE = 4000
 MAX_BYTES = 160 * 2**20  # the largest lattice as a float64 array, or as UTF-16 CSV
 _SEPARATORS = re.compile(r"\s*[,;|]\s*|\s+")
 _CELL = re.compile(r"([01])(?:\.0*)?(?:e[+-]?0+)?", re.IGNORECASE)
+_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])")  # but not a spreadsheet's #N/A or #REF!
 _WORDS = {"false": "0", "true": "1"}
 
 
@@ -92,7 +93,7 @@ def _table(content: str, path: Path) -> np.ndarray:
     for number, line in enumerate(content.split("\n"), 1):
         # Spreadsheets add quotes, empty rows and columns at the edges, and a line that names the separator.
         line = line.replace('"', "").strip().rstrip(",;| \t")
-        if not line or line.startswith("#") or (not rows and line.lower().startswith("sep=")):
+        if not line or _COMMENT.match(line) or (not rows and line.lower().startswith("sep=")):
             continue
         row = _row(line, f"{path}, line {number}")
         if rows and len(row) != len(rows[0]):

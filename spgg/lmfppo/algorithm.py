@@ -22,6 +22,7 @@ from spgg.lmfppo.config import LMFPPOConfig
 from spgg.lmfppo.module import POLICY
 from spgg.rollouts import Rollout, Trajectories
 
+_DIVERGED = "The policy turned to NaN. Lower the learning rate or the size of the rewards."
 _CALLBACKS = {"spgg.UnbalancedPunishment": UnbalancedPunishment, "spgg.CustomReward": CustomReward}
 
 
@@ -64,7 +65,12 @@ class LMFPPO(Algorithm):
     def sample_and_learn(self, steps: int) -> tuple[Rollout, dict[str, Tensor]]:
         """One rollout and its update, all on the device."""
         # The lattice carries on through the reset, which only stops RLlib's runner from hoarding episodes.
-        (sample,) = self.env_runner.sample(num_timesteps=steps, force_reset=True)
+        try:
+            (sample,) = self.env_runner.sample(num_timesteps=steps, force_reset=True)
+        except ValueError:  # RLlib's own runner cannot sample from NaN
+            if np.isnan(self.policies()["chances"]).any():
+                raise SpggError(_DIVERGED) from None
+            raise
         rollout = sample if isinstance(sample, Rollout) else Trajectories.from_episode(sample, self.lattice)
         batch = MultiAgentBatch({POLICY: SampleBatch(rollout.columns())}, env_steps=steps)
         return rollout, self.learner_group.update(batch=batch)[0]
@@ -89,16 +95,16 @@ class LMFPPO(Algorithm):
 
     def _record(self, terms: Mapping[str, list[Tensor]], losses: Mapping[str, list[Tensor]]) -> None:
         """The only copies to the host: once per iteration."""
-        env = self.lattice
-        self.history.extend(torch.stack(env.cooperation_log, 1).cpu().numpy(), _to_host(terms), _to_host(losses))
+        env, parts = self.lattice, _to_host(losses)
+        parts["policy_loss"] = parts["policy_loss"].round(12)  # in a first epoch it is 0, but for rounding noise
+        self.history.extend(torch.stack(env.cooperation_log, 1).cpu().numpy(), _to_host(terms), parts)
         for step, strategies in env.snapshot_log.items():
             self.history.keep(step, strategies.cpu().numpy())
         env.cooperation_log.clear()
         env.snapshot_log.clear()
         health = self.learner.weights.detach().sum(1) + self.learner.losses["value_loss"]
         for index in np.flatnonzero(~np.isfinite(health.cpu().numpy())).tolist():
-            message = "The policy turned to NaN. Lower the learning rate or the size of the rewards."
-            self.history.failures.setdefault(index, message)
+            self.history.failures.setdefault(index, _DIVERGED)
 
     def step(self) -> dict[str, Any]:
         result = super().step() | self.history.latest()

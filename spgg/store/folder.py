@@ -4,6 +4,7 @@ import csv
 import io
 import os
 import shutil
+import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -20,7 +21,7 @@ MISSING = "missing.csv"
 _LITTER = (LOCK, ".DS_Store", "Thumbs.db", "desktop.ini", "lost+found", PARTIAL)
 
 
-def _check(path: Path) -> None:
+def check(path: Path) -> None:
     """Refuse a folder before anything in it is touched."""
     with writing(path):
         if path.exists() and not path.is_dir():
@@ -32,6 +33,8 @@ def _check(path: Path) -> None:
                     f"{path} holds other files, such as {others[0]}, and is not a result folder. "
                     "Choose a new or empty one with --out."
                 )
+        if not path.exists():
+            tempfile.TemporaryFile(dir=next(filter(Path.exists, path.absolute().parents))).close()
 
 
 class Folder:
@@ -45,7 +48,7 @@ class Folder:
     @classmethod
     @contextmanager
     def open(cls, path: Path) -> Iterator["Folder"]:
-        _check(path)
+        check(path)
         # The system drops this lock when its process ends, even by SIGKILL.
         lock = FileLock(path / LOCK, blocking=False)
         with writing(path):

@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable, Iterator
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -21,7 +21,7 @@ from spgg.store.folder import MISSING
 from spgg.store.trial_files import RECORDED
 
 # One run's id, several, or rows of `Results.runs`.
-Runs = str | Iterable[str] | pd.DataFrame
+Runs: TypeAlias = str | Iterable[str] | pd.DataFrame
 
 
 def setting_columns(runs: pd.DataFrame) -> list[str]:
@@ -87,7 +87,7 @@ class Results:
             if name not in chosen:
                 raise SpggError(f"The runs have no column {name!r}. {suggest(name, chosen.columns)}")
             if pd.api.types.is_numeric_dtype(chosen[name]):
-                wanted = [finite_number(name, item) for item in split(name, given)]
+                wanted: list[Any] = [finite_number(name, item) for item in split(name, given)]
             else:
                 wanted = [given, *given.split(",")] if isinstance(given, str) else list(given)
             chosen = chosen[chosen[name].isin(wanted)]

@@ -155,6 +155,11 @@ def test_a_run_that_turns_to_nan_is_noted_and_spares_its_stack():
     assert (algorithm.policies()["weights"][1] == trained(first_seed=1).policies()["weights"][0]).all()
 
 
+def test_the_per_agent_sampler_names_nan_too():
+    with pytest.raises(SpggError, match="turned to NaN"):
+        trained(sampler="per-agent", size=3, learning_rate=1e30)
+
+
 def test_it_trains_in_a_users_own_tuner(tmp_path):
     from ray import tune
 

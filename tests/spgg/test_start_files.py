@@ -34,13 +34,14 @@ def test_arrays_pictures_and_spreadsheets_give_the_same_start(tmp_path):
         (b"0,1,1\n1,,0\n0,0,1", "line 2, column 2"),
         (b"a,b,c\n0,1,1", "no header"),
         (b"0110\n1001\n0011", "3×4"),
+        (b"# mine\n#N/A,1,1\n1,0,0", "line 2, column 1: '#N/A'"),
         (b"", "0×0"),
         (b"0" * 5000, "limit of 4000"),
         (b"011\n1\xe90\n001", "line 2: this is not UTF-8"),
         (b"PK\x03\x04", "workbook"),
         (b"\x89PNG broken", "cannot be read as a PNG"),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_a_bad_file_gets_its_place_named(tmp_path, content, message):
     (tmp_path / "start.csv").write_bytes(content)

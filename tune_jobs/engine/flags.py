@@ -23,7 +23,8 @@ _VALUES = "Each takes one value, a list (0,0.1,0.3) or an inclusive range (2:6:0
 
 class _Parser(argparse.ArgumentParser):
     def __init__(self, *args: Any, **kwargs: Any) -> None:
-        super().__init__(*args, **kwargs | {"allow_abbrev": False, "argument_default": argparse.SUPPRESS})
+        kwargs.update(allow_abbrev=False, argument_default=argparse.SUPPRESS)
+        super().__init__(*args, **kwargs)
 
     def error(self, message: str) -> NoReturn:
         raise SpggError(f"{message[0].upper()}{message[1:]}. See `{self.prog} --help`.")

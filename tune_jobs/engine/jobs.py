@@ -8,6 +8,7 @@ from typing import Any
 from spgg.errors import FailedRunsError
 from spgg.grid import Grid
 from spgg.settings import Run
+from spgg.store import folder
 from spgg.store.results import Results
 from tune_jobs.engine import study_files
 from tune_jobs.engine.compute import Request
@@ -25,7 +26,8 @@ class Job:
 
     @classmethod
     def of(cls, out: Path, command: str, quiet: bool = False, **where: Any) -> "Job":
-        return cls(out.expanduser(), command, Request.of(**where), Console(quiet))
+        folder.check(out := out.expanduser())
+        return cls(out, command, Request.of(**where), Console(quiet))
 
 
 def counted(count: int, noun: str) -> str:

@@ -74,9 +74,8 @@ class Collector(tune.Callback):
         self._advance(index, news.progress, news.done)
 
     def on_trial_recover(self, iteration: int, trials: list[Any], trial: Any, **_: Any) -> None:
-        index = trial.config["stack"]
-        self._losses[index] += 1
-        self.console.say(f"A trial of {len(self.stacks[index])} runs was lost, and is tried again.")
+        self._losses[trial.config["stack"]] += 1
+        self.console.say("A trial was lost, and is tried again.")
 
     def on_trial_error(self, iteration: int, trials: list[Any], trial: Any, **_: Any) -> None:
         index = trial.config["stack"]
