@@ -23,3 +23,20 @@ def local_ray():
 def tensor_code(monkeypatch):
     """Call it to send CPU tensors down the path that a GPU takes."""
     return lambda: monkeypatch.setattr(devices, "compiled", lambda device: False)
+
+
+@pytest.fixture
+def in_process(monkeypatch, local_ray):
+    """Train each trial here, in place of Tune, which spends seconds on new actors for every sweep."""
+    from spgg import trial
+    from tune_jobs.engine import tuning
+
+    def fit(stacks, folder, *rest):
+        failures = {}
+        for news in (news for stack in stacks for news in trial.run(stack, 0, "here")):
+            failures |= news.failures
+            for files in news.files:
+                folder.add_trial(files)
+        return failures
+
+    monkeypatch.setattr(tuning, "fit", fit)

@@ -64,7 +64,7 @@ def test_tensorboard_has_named_curves_and_settings_for_each_point(first):
     assert metadata.parse_session_start_info_plugin_data(content).hparams["b"].number_value == 0.1
 
 
-def test_only_missing_and_damaged_runs_are_computed(tmp_path, computed, capsys):
+def test_only_missing_and_damaged_runs_are_computed(tmp_path, in_process, computed, capsys):
     grid = {"algorithm": "fermi", "size": 8, "steps": 20}
     tune_jobs.sweep(tmp_path, r=4, seeds=2, **grid)
     (old,) = tmp_path.glob("trials/*/series.parquet")
@@ -76,7 +76,7 @@ def test_only_missing_and_damaged_runs_are_computed(tmp_path, computed, capsys):
     pd.testing.assert_frame_equal(spgg.load(tmp_path).series(), wider)
 
 
-def test_study_yaml_repeats_a_folder_that_used_files_and_a_warm_start(first, tmp_path):
+def test_study_yaml_repeats_a_folder_that_used_files_and_a_warm_start(first, tmp_path, in_process):
     (tmp_path / "mine.py").write_text("def extra(strategy, b): return b * strategy")
     np.save(tmp_path / "first.npy", np.eye(12))
     inputs = {"reward": tmp_path / "mine.py", "start": tmp_path / "first.npy", "warm_start": f"{first.path}@r=5.5"}

@@ -1,0 +1,71 @@
+"""The examples in the README and docs are run, and the reference pages are held against the code."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+import spgg
+import tune_jobs
+from spgg import settings
+from tests.helpers import ROOT
+from tune_jobs import cli, reproduce
+from tune_jobs.engine import jobs
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+STUDIES = {f"tune_jobs/{study.name.replace('-', '_')}.py": study for study, _ in reproduce.STUDIES}
+
+
+def run_line(words):
+    """As written, but on a small lattice."""
+    if words[0] == "make":
+        assert re.search(rf"^{words[1]}:", (ROOT / "Makefile").read_text(), re.MULTILINE)
+    elif words[0] == "ray":  # tests/cluster/ray_up.py runs these
+        assert (ROOT / words[2]).exists() and f"ray {words[1]} " in (ROOT / "tests/cluster/ray_up.py").read_text()
+    elif words[0] == "python" and words[1] in STUDIES:
+        cli.main([*words[2:], "--quick"], STUDIES[words[1]])
+    elif words[0] == "spgg":
+        small = {"--steps": "60"} | ({} if any(".txt" in word for word in words) else {"--size": "12"})
+        extra = {"run": small, "threshold": small | {"--precision": "0.3"}}.get(words[1], {})
+        cli.main([*words[1:], *(f"{k}={v}" for k, v in extra.items()), *["--quick"] * (words[1] == "reproduce")])
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_examples_run(page, tmp_path, monkeypatch, in_process):
+    monkeypatch.chdir(tmp_path)
+    if page.name != "reproduction.md":  # once is enough
+        monkeypatch.setattr(reproduce, "run", lambda job, quick: jobs.announce(job.console, reproduce.plan(quick)[0]))
+    names, blocks = {}, re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
+    for language, code in blocks:
+        if file := re.match(r"# (\w+\.\w+)\n", code):
+            Path(file[1]).write_text(code)
+        elif language == "python":
+            exec(code, names)
+        elif language == "sh":
+            for line in code.replace("\\\n", "").splitlines():
+                run_line(shlex.split(line, comments=True) or [""])
+    for out in re.findall(r"--out (\S+)", "".join(code for _, code in blocks)):
+        assert Path(out).is_file() or not spgg.load(out).summary.empty
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / (file or page.name)
+        assert target.exists(), file
+        headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE) if anchor else [""]
+        assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+
+
+def test_every_setting_is_in_the_reference():
+    page = (ROOT / "docs/cli.md").read_text()
+    for name, field in settings.FIELDS.items():
+        cells = [f"`--{name.replace('_', '-')}`", str(field.default), settings.limits(name), "READERS", field.description]
+        assert re.search(re.escape(" | ".join(cells)).replace("READERS", r"\S+"), page), name
+
+
+def test_the_public_api_is_the_listed_one():
+    listed = re.findall(r"^\| `(\w+\.\w+)", (ROOT / "docs/python.md").read_text(), re.MULTILINE)
+    public = {f"{package.__name__}.{name}": getattr(package, name) for package in (spgg, tune_jobs) for name in package.__all__}
+    assert sorted(listed) == sorted(public)
