@@ -42,7 +42,9 @@ def measure(name: str, command: str, cores: int = 2) -> Cost:
                             peaks[process.pid] = 1024 * int(status.read().split("VmHWM:")[1].split()[0])
                 if (polls := polls + 1) % 10 == 0:  # this one is costly
                     total = max(total, sum(process.memory_full_info().pss for process in family))
-            time.sleep(0.3)
+            # Watching costs time that only a run on every core would pay, so it is done rarely.
+            with suppress(psutil.TimeoutExpired):
+                driver.wait(1)
     if driver.returncode:
         raise SystemExit(f"`{command}` failed with exit code {driver.returncode}.")
     cost = Cost(time.perf_counter() - start, peaks.pop(driver.pid), max(peaks.values()), total)
@@ -52,8 +54,10 @@ def measure(name: str, command: str, cores: int = 2) -> Cost:
 
 
 def cores() -> None:
-    one, two = (measure(f"punishment grid, {count} core(s)", "tune_jobs.punishment_grid", count) for count in (1, 2))
-    print(f"Two cores are {one.seconds / two.seconds:.2f} times as fast as one.")
+    """Three times in turn, since a shared machine's speed drifts."""
+    for _ in range(3):
+        one, two = (measure(f"punishment grid, {n} core(s)", "tune_jobs.punishment_grid", n) for n in (1, 2))
+        print(f"Two cores are {one.seconds / two.seconds:.2f} times as fast as one.")
 
 
 def growth() -> None:

@@ -58,7 +58,7 @@ def trial_workers(pid):
     found = []
     for child in psutil.Process(pid).children(recursive=True):
         try:
-            if "".join(child.cmdline()).startswith("ray::StackTrial"):
+            if "".join(child.cmdline()).startswith(("ray::StackTrial", "ray::ResourceTrainable")):
                 found.append(child)
         except psutil.Error:
             continue

@@ -61,11 +61,21 @@ def test_links_lead_somewhere(page):
 def test_every_setting_is_in_the_reference():
     page = (ROOT / "docs/cli.md").read_text()
     for name, field in settings.FIELDS.items():
-        cells = [f"`--{name.replace('_', '-')}`", str(field.default), settings.limits(name), "READERS", field.description]
+        cells = [
+            f"`--{name.replace('_', '-')}`",
+            str(field.default),
+            settings.limits(name),
+            "READERS",
+            field.description,
+        ]
         assert re.search(re.escape(" | ".join(cells)).replace("READERS", r"\S+"), page), name
 
 
 def test_the_public_api_is_the_listed_one():
     listed = re.findall(r"^\| `(\w+\.\w+)", (ROOT / "docs/python.md").read_text(), re.MULTILINE)
-    public = {f"{package.__name__}.{name}": getattr(package, name) for package in (spgg, tune_jobs) for name in package.__all__}
+    public = {
+        f"{package.__name__}.{name}": getattr(package, name)
+        for package in (spgg, tune_jobs)
+        for name in package.__all__
+    }
     assert sorted(listed) == sorted(public)

@@ -54,7 +54,7 @@ def rewards(lattice: np.ndarray, settings: Settings) -> np.ndarray:
 def thinned(cells: np.ndarray) -> np.ndarray:
     """Every n-th cell of a large lattice. An odd n keeps a checkerboard a checkerboard."""
     stride = (len(cells) - 1) // _MOST_PIXELS + 1 | 1
-    return cells[::stride, ::stride]
+    return cells[::stride, ::stride].copy()
 
 
 def lattices(view: View, points: pd.DataFrame, payoffs: bool) -> tuple[Figure, str]:

@@ -16,7 +16,7 @@ from tests.cluster.sandbox import HOME, enter
 from tests.helpers import SPGG, assert_same_runs, trial_workers, wait_for
 
 # Each number of steps makes a stack of its own, so there are many short trials.
-SWEEP = [*SPGG, *"run --algorithm lmfppo-ubp,fermi --size 100 --r 3.8:4.2:0.2 --steps 400:600:20 --seeds 12".split()]
+SWEEP = [*SPGG, *"run --algorithm lmfppo-ubp,fermi --size 100 --r 3.8:4.2:0.2 --steps 400:600:20 --seeds 60".split()]
 
 
 def main(kills=20, seed=0):

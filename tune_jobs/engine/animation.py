@@ -119,7 +119,7 @@ def animate(results: Results, name: str, path: Path, frames: int, fps: int, rewa
             )
         elif term:
             paid += term.table(settings)[states]
-        payoffs[step] = dynamics.thinned(paid).copy()
+        payoffs[step] = dynamics.thinned(paid)
     shown = {step: dynamics.thinned(lattice) for step, lattice in lattices.items()}
     analysis("film").write(path, title, shown, payoffs, cooperation, fps)
     console.say(f"Film:  {path}")

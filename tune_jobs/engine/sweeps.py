@@ -3,6 +3,7 @@
 import importlib.metadata
 import platform
 from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
@@ -16,6 +17,7 @@ from spgg.store.results import Results, load
 from tune_jobs.engine import compute, planning, study_files
 from tune_jobs.engine.board import Board
 from tune_jobs.engine.console import Console, stop_on_signals
+from tune_jobs.engine.sibling import analysis
 
 NOT_RUN = "The sweep stopped before this run."
 
@@ -81,6 +83,9 @@ class Sweep:
             return
         where = self._connect()
         from tune_jobs.engine import tuning
+
+        # SciPy and Matplotlib take seconds to import, and the driver is idle while trials run.
+        self._ray.enter_context(ThreadPoolExecutor(1)).submit(analysis, "report")
 
         stacks = planning.stacks(missing, self.inputs, where.slots, gpu=where.gpus_per_trial > 0)
         reasons = tuning.fit(stacks, self.folder, self.board, self.console, where)
