@@ -7,7 +7,7 @@ run: setup  # the main job; `make run ARGS=--quick` for a first look
 	@$(BIN)/python tune_jobs/punishment_grid.py $(ARGS)
 
 test: setup-dev
-	$(BIN)/python -m pytest $(ARGS)
+	$(BIN)/python -m pytest -n 2 --dist loadfile $(ARGS)
 
 test-slow: setup-dev  # installs and real clusters; needs root, sshd and rsync
 	$(BIN)/python -m pytest -m slow $(ARGS)

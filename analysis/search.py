@@ -18,6 +18,9 @@ from . import intervals
 BATCH = 12  # the fewest runs that can settle a side at the level below, with one to spare
 # Many sides are judged on the way, and one wrong judgement would lose the crossing.
 SIDE_LEVEL = 0.998
+# Stopping when the interval looks narrow, and a curve that is not quite logistic, both cost coverage.
+# On simulated curves this level leaves 95%.
+_FIT_LEVEL = 0.98
 MOST_AT_AN_END = 16 * BATCH
 MOST_RUNS = 20_000
 DECIMALS = 6
@@ -61,7 +64,7 @@ def fit(outcomes: Outcomes, low: float, high: float) -> tuple[float, float, floa
         if np.abs(change).max() < 1e-8:
             break
     (aa, ab), (_, bb) = inverse @ ((x.T * (y - mean) ** 2) @ x) @ inverse * len(y) / (len(y) - 2)
-    (a, b), z = weights, special.stdtrit(len(y) - 2, (1 + intervals.LEVEL) / 2)
+    (a, b), z = weights, special.stdtrit(len(y) - 2, (1 + _FIT_LEVEL) / 2)
     # The limits solve (a + b·u)² = z²·var(a + b·u).
     square, linear, constant = b * b - z * z * bb, a * b - z * z * ab, a * a - z * z * aa
     limits = np.array([-1.0, 1.0])

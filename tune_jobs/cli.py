@@ -1,5 +1,7 @@
 """The `spgg` command."""
 
+import atexit
+import gc
 import shlex
 import signal
 import sys
@@ -15,6 +17,7 @@ FAILED_RUNS, BAD_INPUT = 1, 2
 def main(words: Sequence[str] | None = None, study: Study | None = None) -> None:
     words = sys.argv[1:] if words is None else words
     line = shlex.join(["python", sys.argv[0], *words] if study else ["spgg", *words])
+    atexit.register(gc.freeze)  # collecting the libraries' objects would add most of a second to the exit
     try:
         command, given = flags.parse(words, study)
         from tune_jobs.engine import commands  # after parsing, so that --help is quick

@@ -2,7 +2,7 @@
 
 import importlib.metadata
 import platform
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from datetime import UTC, datetime
@@ -36,7 +36,7 @@ class Sweep:
         self.folder, self.inputs, self.request, self.console = folder, inputs, request, console
         self.stored, self.board = folder.stored_runs(), Board(folder.path)
         self.failures: dict[Run, str] = {}
-        self._worker_bytes, self._ray = worker_bytes, ExitStack()
+        self._worker_bytes, self._undo, self._ray = worker_bytes, ExitStack(), ExitStack()
         self._compute: compute.Compute | None = None
         for note in folder.notes:
             console.say(note)
@@ -54,7 +54,7 @@ class Sweep:
             sweep = cls(folder, inputs, request, need, console)
             started = datetime.now(UTC).isoformat(timespec="seconds")
             folder.manifest["sweeps"].append({"command": command, "started": started, "versions": _versions()})
-            with sweep._ray:
+            with sweep._undo:
                 yield sweep
 
     def describe(self, grids: Sequence[Mapping[str, Any]], command: str, record: Mapping[str, Any]) -> None:
@@ -70,11 +70,16 @@ class Sweep:
 
     def _connect(self) -> compute.Compute:
         if self._compute is None:
-            self._ray.enter_context(self.console.diverting(self.folder.path / "ray.log"))
+            self._undo.enter_context(self.console.diverting(self.folder.path / "ray.log"))
+            self._undo.enter_context(self._ray)
             self._compute = self._ray.enter_context(compute.connect(self.request, self._worker_bytes))
-            self._ray.enter_context(stop_on_signals())
+            self._undo.enter_context(stop_on_signals())
             self.console.say(f"Running on {self._compute.description}.")
         return self._compute
+
+    def _meanwhile(self, call: Callable[..., Any], *args: Any) -> None:
+        """In the background. The sweep waits for it before it closes."""
+        self._undo.enter_context(ThreadPoolExecutor(1)).submit(call, *args)
 
     def run(self, runs: Sequence[Run]) -> None:
         missing = [run for run in runs if run.id not in self.stored]
@@ -85,7 +90,7 @@ class Sweep:
         from tune_jobs.engine import tuning
 
         # SciPy and Matplotlib take seconds to import, and the driver is idle while trials run.
-        self._ray.enter_context(ThreadPoolExecutor(1)).submit(analysis, "report")
+        self._meanwhile(analysis, "report")
 
         stacks = planning.stacks(missing, self.inputs, where.slots, gpu=where.gpus_per_trial > 0)
         reasons = tuning.fit(stacks, self.folder, self.board, self.console, where)
@@ -94,7 +99,7 @@ class Sweep:
 
     def finish(self) -> Results:
         """Stop Ray, and bring the folder's own files up to date."""
-        self._ray.close()
+        self._meanwhile(self._ray.close)  # a second of waiting, which the report can use
         results = load(self.folder.path)
         self.folder.note_missing(self.failures)
         self.folder.manifest["sweeps"][-1]["finished"] = not self.failures
