@@ -5,6 +5,7 @@ import shlex
 from pathlib import Path
 
 import pytest
+from matplotlib.figure import Figure
 
 import spgg
 import tune_jobs
@@ -34,6 +35,7 @@ def run_line(words):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_examples_run(page, tmp_path, monkeypatch, in_process):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(Figure, "savefig", lambda *args, **kwargs: None)  # slow, and the report's tests cover it
     if page.name != "reproduction.md":  # once is enough
         monkeypatch.setattr(reproduce, "run", lambda job, quick: jobs.announce(job.console, reproduce.plan(quick)[0]))
     names, blocks = {}, re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)

@@ -67,7 +67,7 @@ class LMFPPO(Algorithm):
         # The lattice carries on through the reset, which only stops RLlib's runner from hoarding episodes.
         try:
             (sample,) = self.env_runner.sample(num_timesteps=steps, force_reset=True)
-        except ValueError:  # RLlib's own runner cannot sample from NaN
+        except (RuntimeError, ValueError):  # RLlib's own runner cannot sample from NaN
             if np.isnan(self.policies()["chances"]).any():
                 raise SpggError(_DIVERGED) from None
             raise

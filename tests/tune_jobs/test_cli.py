@@ -8,7 +8,7 @@ import pytest
 from spgg.settings import FIELDS
 from tests.helpers import DATA, ROOT
 from tune_jobs import cli
-from tune_jobs.engine import compute, jobs
+from tune_jobs.engine import animation, compute, jobs
 from tune_jobs.punishment_grid import STUDY
 
 
@@ -73,6 +73,12 @@ def test_bad_input_gets_one_line_and_leaves_nothing(capsys, tmp_path, line, mess
 )
 def test_animate_says_how_to_choose(capsys, flags, message):
     assert message in refusal(capsys, "animate", DATA / "format-1/results", *flags.split())
+
+
+@pytest.mark.parametrize(("last", "frames"), [(1, 2), (1, 80), (20, 7), (80, 80), (1000, 2), (1000, 3), (10**7, 80)])
+def test_a_film_goes_from_the_first_step_to_the_last(last, frames):
+    steps = animation.frame_steps(last, frames)
+    assert steps == sorted(set(steps)) and (steps[0], steps[-1], len(steps)) == (0, last, min(frames, last + 1))
 
 
 def test_help_lists_every_setting_and_imports_nothing_heavy():

@@ -1,6 +1,7 @@
 """`spgg animate`: choose a stored run, play it again for its frames, and film it."""
 
 import os
+import shlex
 import shutil
 from collections.abc import Mapping
 from pathlib import Path
@@ -11,7 +12,7 @@ import numpy as np
 from spgg import engines, game, term_sources, terms, warm_starts
 from spgg import neighbourhood as nb
 from spgg.errors import SpggError
-from spgg.settings import NONE, Run, digest
+from spgg.settings import NONE, Run, Settings, digest
 from spgg.stack import Stack
 from spgg.start_files import StartFile
 from spgg.store.results import Results, varying
@@ -27,7 +28,7 @@ def choose(results: Results, filters: Mapping[str, Any]) -> str:
         raise SpggError(f"{results.path} has no run {'with ' + wanted if wanted else 'yet'}. See its runs.csv.")
     if names := varying(runs):
         example = runs.iloc[len(runs) // 2]
-        flags = " ".join(f"--{name.replace('_', '-')} {example[name]}" for name in names)
+        flags = " ".join(f"--{name.replace('_', '-')} {shlex.quote(str(example[name]))}" for name in names)
         raise SpggError(
             f"{runs['point'].nunique():,} grid points match. Choose one, as in `{flags}` or `--run {example['run']}`."
         )
@@ -51,14 +52,14 @@ def _term(results: Results, run: str, reference: str | None) -> terms.Term | Non
 
 
 def _inputs(results: Results, run: Run, first: np.ndarray, term: terms.Term | None) -> dict[str, Any] | None:
-    """What the run read, or None if something is not at hand."""
+    """What the run read, or None if its warm start is gone."""
     settings = run.settings
     inputs: dict[str, Any] = {settings.start: StartFile("", first)} | ({settings.reward: term} if term else {})
     for file in sorted((results.path / "inputs" / digest(settings.warm_start.encode())).glob("*.npz")):
         warm = warm_starts.read(str(file), Path())
         if {run.seed, warm_starts.ANY_SEED} & warm.weights.keys():
             inputs[settings.warm_start] = warm
-    return inputs if {settings.reward, settings.warm_start} <= {*inputs, NONE} else None
+    return inputs if settings.warm_start in {*inputs, NONE} else None
 
 
 def _replay(stack: Stack, cooperation: np.ndarray, console: Console) -> dict[int, np.ndarray] | None:
@@ -81,45 +82,42 @@ def target(results: Results, run: str, out: str | None) -> Path:
     return path
 
 
+def frame_steps(last: int, frames: int) -> list[int]:
+    """Every step at first, and then ever longer strides to the last."""
+    steps = [0, 1 if frames > 2 else last]
+    while steps[-1] < last:
+        growth = (last / steps[-1]) ** (1 / (frames - len(steps)))
+        steps.append(max(steps[-1] + 1, round(steps[-1] * growth)))
+    return steps
+
+
+def _rewards(settings: Settings, term: terms.Term | None, lattice: np.ndarray, step: int) -> np.ndarray:
+    paid, states = analysis("figures.dynamics").rewards(lattice, settings), game.states(lattice)
+    if term and term.whole_lattice:
+        payoffs = game.payoffs(lattice, settings.r, settings.own_group_weight)
+        return paid + term.per_agent(settings, states, payoffs, max(step, 1))
+    return paid + term.table(settings)[states] if term else paid
+
+
 def animate(results: Results, name: str, path: Path, frames: int, fps: int, reward: str | None) -> None:
     console, settings, lattices = Console(), results.settings(name), results.snapshots(name)
     run, term = Run(settings, int(results.select(run=name)["seed"].iloc[0])), _term(results, name, reward)
-    cooperation = results.series(name)["cooperation"].to_numpy()
-    steps = [0]  # every step at first, and then ever longer strides
-    while len(steps) < frames and steps[-1] < settings.steps:
-        steps.append(
-            max(steps[-1] + 1, round(steps[-1] * (settings.steps / max(steps[-1], 1)) ** (1 / (frames - len(steps)))))
-        )
+    cooperation, steps = results.series(name)["cooperation"].to_numpy(), frame_steps(settings.steps, frames)
     title = f"{settings.describe()}, seed {run.seed}"
     console.say(f"Filming {title}.")
 
-    if (inputs := _inputs(results, run, lattices[0], term)) is None:
-        why = (
-            "its reward term is code: name it with --reward"
-            if settings.reward != NONE and not term
-            else "its warm start is gone"
-        )
-        console.say(f"Only the {len(lattices)} stored snapshots are shown. The run cannot be played again, as {why}.")
+    fewer = f"Only the {len(lattices)} stored snapshots are shown:"
+    if settings.reward != NONE and not term:
+        console.say(f"{fewer} to play the run again, name its reward term with --reward.")
+    elif (inputs := _inputs(results, run, lattices[0], term)) is None:
+        console.say(f"{fewer} the run's warm start is missing from {results.path / 'inputs'}.")
     elif packed := _replay(Stack((run,), inputs, frozenset(steps)), cooperation, console):
-        lattices = {
-            s: np.unpackbits(packed[s], count=settings.size**2).reshape(settings.size, -1)
-            for s in {*steps, settings.steps}
-        }
+        lattices = {s: np.unpackbits(packed[s], count=settings.size**2).reshape(settings.size, -1) for s in steps}
     else:
-        console.say(
-            f"Only the {len(lattices)} stored snapshots are shown: this processor does not repeat the run exactly."
-        )
+        console.say(f"{fewer} this processor does not repeat the run exactly.")
 
-    dynamics, payoffs = analysis("figures.dynamics"), {}
-    for step, lattice in lattices.items():
-        paid, states = dynamics.rewards(lattice, settings), game.states(lattice)
-        if term and term.whole_lattice:
-            paid += term.per_agent(
-                settings, states, game.payoffs(lattice, settings.r, settings.own_group_weight), max(step, 1)
-            )
-        elif term:
-            paid += term.table(settings)[states]
-        payoffs[step] = dynamics.thinned(paid)
-    shown = {step: dynamics.thinned(lattice) for step, lattice in lattices.items()}
+    thinned = analysis("figures.dynamics").thinned
+    payoffs = {step: thinned(_rewards(settings, term, lattice, step)) for step, lattice in lattices.items()}
+    shown = {step: thinned(lattice) for step, lattice in lattices.items()}
     analysis("film").write(path, title, shown, payoffs, cooperation, fps)
     console.say(f"Film:  {path}")

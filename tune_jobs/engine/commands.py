@@ -23,18 +23,14 @@ def _configured(
     given: dict[str, Any], name: str, command: str, defaults: dict[str, Any]
 ) -> tuple[jobs.Job, list[tuple[dict[str, Any], Path, dict[str, str]]]]:
     """The job, and the arguments of `Grid.of` for each grid. Flags beat the file, which beats the study."""
-    files = (
-        study_files.read(Path(given.pop("config")).expanduser()) if "config" in given else [study_files.Entries(Path())]
-    )
+    files = [study_files.Entries(Path())]
+    if "config" in given:
+        files = study_files.read(Path(given.pop("config")).expanduser())
     for entries in files:
+        if isinstance(out := entries.get("out"), str) and out:
+            entries["out"] = str(entries.base / Path(out).expanduser())
         for option in entries.keys() & {"out", *compute.OPTIONS}:
-            value = entries.pop(option)
-            given.setdefault(
-                option,
-                str(entries.base / Path(value).expanduser())
-                if option == "out" and isinstance(value, str) and value
-                else value,
-            )
+            given.setdefault(option, entries.pop(option))
     job = _job(given, name, command)
     return job, [
         (defaults | entries | given, entries.base, {n: place for n, place in entries.places.items() if n not in given})
