@@ -9,6 +9,7 @@ import numpy as np
 import ray
 import torch
 from ray.rllib.algorithms.algorithm import Algorithm
+from ray.rllib.core.columns import Columns
 from ray.rllib.policy.sample_batch import MultiAgentBatch, SampleBatch
 from ray.rllib.utils import force_list
 from ray.rllib.utils.metrics import ENV_RUNNER_RESULTS, NUM_ENV_STEPS_SAMPLED_LIFETIME
@@ -68,7 +69,8 @@ class LMFPPO(Algorithm):
         try:
             (sample,) = self.env_runner.sample(num_timesteps=steps, force_reset=True)
         except (RuntimeError, ValueError):  # RLlib's own runner cannot sample from NaN
-            if np.isnan(self.policies()["chances"]).any():
+            out = self.learner.module[POLICY].forward_inference({Columns.OBS: self.lattice.observe()})
+            if not out[Columns.ACTION_DIST_INPUTS].isfinite().all():
                 raise SpggError(_DIVERGED) from None
             raise
         rollout = sample if isinstance(sample, Rollout) else Trajectories.from_episode(sample, self.lattice)
