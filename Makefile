@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run setup setup-dev test test-cluster test-slow lint bench bench-scaling
+.PHONY: run setup setup-dev setup-lowest test test-cluster test-slow lint bench bench-scaling
 
 run: setup  # the main job; `make run ARGS=--quick` for a first look
 	@$(BIN)/python tune_jobs/punishment_grid.py $(ARGS)
@@ -9,7 +9,7 @@ run: setup  # the main job; `make run ARGS=--quick` for a first look
 test: setup-dev
 	$(BIN)/python -m pytest -n 2 --dist loadfile $(ARGS)
 
-test-slow: setup-dev  # installs and real clusters; needs root, sshd and rsync
+test-slow: setup-lowest  # installs and real clusters; needs root, sshd and rsync
 	$(BIN)/python -m pytest -m slow $(ARGS)
 
 test-cluster: setup-dev  # `ray up` between namespaces, with its output shown
@@ -28,6 +28,7 @@ bench-scaling: setup
 
 setup: .venv/installed
 setup-dev: .venv/installed-dev
+setup-lowest: .venv/lowest/installed
 
 .venv/installed: requirements.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "spgg needs Python 3.11 or later. Try: make PYTHON=python3.11")'
@@ -38,4 +39,11 @@ setup-dev: .venv/installed-dev
 
 .venv/installed-dev: requirements-dev.txt .venv/installed
 	$(BIN)/pip install --quiet -r requirements-dev.txt
+	@touch $@
+
+# The lower bounds of pyproject.toml. Those of Ray and PyTorch are the pinned versions.
+.venv/lowest/installed: pyproject.toml .venv/installed-dev
+	rm -rf $(@D)
+	$(BIN)/pip install --quiet --no-warn-conflicts --target $(@D) \
+	  $$(sed -En '/^dependencies/,/^]/{/"(ray|torch)/d; s/ *"([^>]*)>=([^,"]*).*/\1==\2/p;}' pyproject.toml)
 	@touch $@

@@ -11,7 +11,7 @@ from spgg import settings as declared
 from spgg.store.results import setting_columns
 
 from . import intervals
-from .crossings import LEAST_RUNS, TOO_FEW
+from .crossings import TOO_FEW
 
 COLUMNS = "runs difference ci_low ci_high wins losses dominance p_value p_holm note".split()
 # Their defaults depend on the algorithm, so two points match on them when equal or when both are at the default.
@@ -36,7 +36,6 @@ def paired(first: pd.Series, second: pd.Series) -> dict[str, Any]:
         "losses": losses,
         "dominance": (wins - losses) / len(a),
         "p_value": p_value,
-        "note": TOO_FEW if len(a) < LEAST_RUNS else "",
     }
 
 
@@ -73,4 +72,11 @@ def comparisons(runs: pd.DataFrame) -> pd.DataFrame:
         if (test := paired(outcomes[pair["point"]], outcomes[pair["point second"]]))
     ]
     table = pd.DataFrame(rows, columns=columns)
-    return table.assign(p_holm=holm(table["p_value"].to_numpy(float)))
+    # A family is one question: two algorithms along r, with all else equal.
+    families = table.groupby(["algorithm", "against", *(name for name in names if name != "r")], dropna=False)[
+        "p_value"
+    ]
+    table["p_holm"] = families.transform(lambda own: holm(own.to_numpy(float)))
+    least = families.transform("size") * 2.0 ** (1 - table["runs"].astype(float))  # if every seed agreed
+    table["note"] = np.where(least > 1 - intervals.LEVEL, TOO_FEW, "")
+    return table

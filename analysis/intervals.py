@@ -35,31 +35,20 @@ def bounded_interval(values: np.ndarray, level: float = LEVEL) -> tuple[float, f
     return min(low, float(values.mean())), max(high, float(values.mean()))
 
 
-def studentised_interval(values: np.ndarray) -> tuple[float, float]:
-    """The bootstrap-t. It keeps its coverage with ten runs, where percentiles of the mean do not."""
+def narrow_interval(values: np.ndarray) -> tuple[float, float]:
+    """The bootstrap-t, or NaN. It holds only if no rare outcome, such as dying out, is missing from the runs."""
+    if not is_mixed(values):
+        return np.nan, np.nan
     mean, spread = values.mean(), values.std()
-
-    def pivot(sample: np.ndarray, axis: int) -> np.ndarray:
-        return (sample.mean(axis) - mean) / np.maximum(sample.std(axis), 1e-9 * spread)
-
-    limits = stats.bootstrap(
-        (np.sort(values),), pivot, n_resamples=1999, batch=2 + 10**6 // len(values), method="percentile", rng=0
-    ).confidence_interval
-    return float(mean - limits.high * spread), float(mean - limits.low * spread)
-
-
-def mean_interval(values: np.ndarray) -> tuple[float, float]:
-    if is_mixed(values):
-        low, high = studentised_interval(values)
-        if 0 <= low <= values.mean() <= high <= 1:
-            return low, high
-    return bounded_interval(values)
+    samples = np.sort(values)[np.random.default_rng(0).integers(len(values), size=(1999, min(len(values), 1000)))]
+    pivots = (samples.mean(1) - mean) / np.maximum(samples.std(1), 1e-9 * spread)
+    low, high = np.quantile(pivots, [(1 - LEVEL) / 2, (1 + LEVEL) / 2]) * (samples.shape[1] / len(values)) ** 0.5
+    return max(float(mean - high * spread), 0.0), min(float(mean - low * spread), 1.0)
 
 
 def difference_interval(first: np.ndarray, second: np.ndarray) -> tuple[float, float]:
     """For the mean of `first - second`, paired by position."""
-    interval = mean_interval if is_mixed(first) and is_mixed(second) else bounded_interval
-    low, high = interval((first - second + 1) / 2)
+    low, high = bounded_interval((first - second + 1) / 2)
     return 2 * low - 1, 2 * high - 1
 
 

@@ -104,6 +104,7 @@ def _page(report: Report, parts: list[dict[str, Any]]) -> str:
             "Missing runs", "missing.csv", ["grid point", "reason", "runs"], missing.to_numpy().tolist()
         ),
         tally=claims.tally(report.verdicts),
+        caveats=claims.CAVEATS,
         rules=claims.rules() if report.verdicts else [],
         sweeps=results.manifest["sweeps"],
         version=__version__,

@@ -1,8 +1,7 @@
-"""A search for the r at which the mean outcome crosses one half. It says what to run, and runs nothing itself.
+"""A search for where the mean outcome crosses a level. It says what to run, and runs nothing itself.
 
-First it narrows a bracket whose ends are certainly on opposite sides. Where noise stops that, it fits a
-logistic curve inside the bracket, and adds runs beside the crossing until the fit's interval is narrow enough.
-Every run must have a seed of its own: the intervals take them to be independent.
+A local logistic fit guesses the crossing, and runs are added on either side of it. The interval owes nothing to that
+fit: it comes from `evidence.py`. Every run must have a seed of its own, since it takes them to be independent.
 """
 
 import math
@@ -11,23 +10,17 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 from . import intervals
+from .evidence import Evidence, Guess
 
-BATCH = 12  # the fewest runs that can settle a side at the level below, with one to spare
-# Many sides are judged on the way, and one wrong judgement would lose the crossing.
-SIDE_LEVEL = 0.998
-# Stopping when the interval looks narrow, and a curve that is not quite logistic, both cost coverage.
-# On simulated curves this level leaves 95%.
-_FIT_LEVEL = 0.98
-MOST_AT_AN_END = 16 * BATCH
+BATCH = 12
 MOST_RUNS = 20_000
 DECIMALS = 6
-# How far from the crossing to run, in units of the logistic scale: nearer says little of the slope.
-_OFFSET = 0.7
+_SUREST = 2000  # the most runs that a fit's guess is worth
 
-# Runs wanted at each r; their outcomes at each r.
+# Runs wanted at each x; their outcomes at each x.
 Wanted = dict[float, int]
 Outcomes = dict[float, np.ndarray]
 
@@ -40,98 +33,131 @@ class Found(NamedTuple):
     note: str = ""
 
 
-def side(values: np.ndarray) -> int:
-    """-1 if the mean is certainly below one half, 1 if certainly above, else 0."""
-    if intervals.is_mixed(values):
-        low, high = stats.t.interval(SIDE_LEVEL, len(values) - 1, values.mean(), stats.sem(values))
-    else:
-        low, high = intervals.bounded_interval(values, SIDE_LEVEL)
-    return int(low > 0.5) - int(high < 0.5)
+class _Fit:
+    """A logistic curve through the runs near a place. Those far from it count less, so any smooth curve will do."""
 
+    def __init__(self, outcomes: Outcomes, centre: float, reach: float) -> None:
+        self.centre, self.reach = centre, reach
+        self._x = np.stack([np.ones(len(outcomes)), (np.array(list(outcomes)) - centre) / reach], 1)
+        runs = np.array([len(own) for own in outcomes.values()]) / (1 + self._x[:, 1] ** 4) ** 2
+        means = np.array([own.mean() for own in outcomes.values()])
+        self.weights, ridge = np.zeros(2), np.eye(2) * 1e-2  # keeps the slope finite when 0s and 1s do not overlap
+        for _ in range(30):
+            fitted = special.expit(self._x @ self.weights)
+            self._inverse = np.linalg.inv((self._x.T * runs * fitted * (1 - fitted)) @ self._x + ridge)
+            change = self._inverse @ (self._x.T @ (runs * (means - fitted)) - ridge @ self.weights)
+            self.weights += change / max(np.abs(change).max() / 2, 1)
+            if np.abs(change).max() < 1e-6:
+                break
+        squares = np.array([own.var() for own in outcomes.values()]) + (means - fitted) ** 2
+        self._dispersion = min((runs @ squares + 1e-6) / (runs @ (fitted * (1 - fitted)) + 1e-6), 1)
 
-def fit(outcomes: Outcomes, low: float, high: float) -> tuple[float, float, float, float]:
-    """The crossing of a logistic curve, its scale, and Fieller's limits from a sandwich estimate of the variance."""
-    inside = {r: values for r, values in outcomes.items() if low <= r <= high}
-    middle, reach = (low + high) / 2, (high - low) / 2
-    y = np.concatenate(list(inside.values()))
-    x = np.stack([np.ones(len(y)), (np.repeat(list(inside), [len(v) for v in inside.values()]) - middle) / reach], 1)
-    weights, ridge = np.zeros(2), np.eye(2) * 1e-3  # keeps the slope finite when 0s and 1s do not overlap
-    for _ in range(40):
-        mean = special.expit(x @ weights)
-        inverse = np.linalg.inv((x.T * mean * (1 - mean)) @ x + ridge)
-        change = inverse @ (x.T @ (y - mean) - ridge @ weights)
-        weights += change
-        if np.abs(change).max() < 1e-8:
-            break
-    (aa, ab), (_, bb) = inverse @ ((x.T * (y - mean) ** 2) @ x) @ inverse * len(y) / (len(y) - 2)
-    (a, b), z = weights, special.stdtrit(len(y) - 2, (1 + _FIT_LEVEL) / 2)
-    # The limits solve (a + b·u)² = z²·var(a + b·u).
-    square, linear, constant = b * b - z * z * bb, a * b - z * z * ab, a * a - z * z * aa
-    limits = np.array([-1.0, 1.0])
-    if square > 0:
-        limits = (-linear + limits * math.sqrt(max(linear * linear - square * constant, 0))) / square
-    crossing, first, last = middle + reach * np.clip([-a / b, *limits], -1, 1)
-    return float(crossing), float(reach / abs(b)), float(first), float(last)
+    def crossing(self, level: float) -> float:
+        return float(self.centre + self.reach * (special.logit(level) - self.weights[0]) / (self.weights[1] or 1e-9))
+
+    def error(self, x: float) -> float:
+        """The standard error of a crossing at x."""
+        row = np.array([1, (x - self.centre) / self.reach])
+        return float(self.reach * math.sqrt(self._dispersion * (row @ self._inverse @ row)) / abs(self.weights[1]))
+
+    def guess(self, x: float) -> Guess:
+        row = np.array([1, (x - self.centre) / self.reach])
+        mean = float(special.expit(row @ self.weights))
+        spread = max(mean * (1 - mean), 1e-6)
+        return Guess(mean, self._dispersion * spread, min(1 / (spread * (row @ self._inverse @ row)), _SUREST))
 
 
 class Search:
     """Send each round's outcomes to `rounds()`, which yields the next round's runs and returns what it found."""
 
-    def __init__(self, low: float, high: float, precision: float) -> None:
-        self.low, self.high, self.precision = low, high, precision
+    def __init__(self, low: float, high: float, precision: float, level: float = 0.5, name: str = "r") -> None:
+        self.low, self.high, self.precision, self.level, self.name = low, high, precision, level, name
         self.outcomes: Outcomes = {}
+        self._evidence = Evidence(level)
+        # Runs in a row at 0 or 1 say less of a level that is close to them.
+        self._most_at_an_end = 8 * BATCH / min(level, 1 - level)
 
     @property
     def runs(self) -> int:
         return sum(map(len, self.outcomes.values()))
 
-    def _run(self, wanted: Wanted) -> Generator[Wanted, Outcomes, None]:
-        for r, values in (yield {round(float(r), DECIMALS): count for r, count in wanted.items()}).items():
-            self.outcomes[r] = np.r_[self.outcomes.get(r, []), values]
+    def _run(self, wanted: Wanted, fit: _Fit | None = None) -> Generator[Wanted, Outcomes, None]:
+        for x, values in (yield {round(float(x), DECIMALS): count for x, count in wanted.items()}).items():
+            self._evidence.add(x, values, fit.guess(x) if fit else self._own_guess(x))
+            self.outcomes[x] = np.r_[self.outcomes.get(x, []), values]
 
-    def _brackets(self) -> list[tuple[float, float]]:
-        sides = [(r, found) for r in sorted(self.outcomes) if (found := side(self.outcomes[r]))]
-        return [(a, b) for (a, first), (b, second) in pairwise(sides) if first != second]
+    def _own_guess(self, x: float) -> Guess | None:
+        own = self.outcomes.get(x)
+        return None if own is None else Guess(own.mean(), own.var(), len(own))
+
+    def _side(self, x: float, confidence: float = 0.998) -> int:
+        """-1 if the mean at x is certainly below the level, 1 if certainly above, else 0."""
+        low, high = intervals.bounded_interval(self.outcomes[x], confidence)
+        return int(low > self.level) - int(high < self.level)
+
+    def _straddles(self, points: list[float]) -> list[tuple[float, float]]:
+        above = [self.outcomes[x].mean() > self.level for x in points]
+        return [(a, b) for (a, first), (b, second) in pairwise(zip(points, above, strict=True)) if first != second]
 
     def rounds(self) -> Generator[Wanted, Outcomes, Found]:
         yield from self._run(dict.fromkeys(np.linspace(self.low, self.high, 5), BATCH))
-        ends = min(self.outcomes), max(self.outcomes)
-        while not (brackets := self._brackets()):
-            unsure = {r: len(self.outcomes[r]) for r in ends if not side(self.outcomes[r])}
-            if not unsure or max(unsure.values()) >= MOST_AT_AN_END:
-                return Found(math.nan, math.nan, math.nan, self.runs, self._why_none(list(unsure)))
+        first = sorted(self.outcomes)
+        while not self._straddles(first) or not any(map(self._side, first)):
+            unsure = {x: len(self.outcomes[x]) for x in (first[0], first[-1]) if not self._side(x)}
+            if not unsure or max(unsure.values()) >= self._most_at_an_end:
+                return self._none(list(unsure))
             yield from self._run(unsure)
 
-        (low, high), width = brackets[0], math.inf
-        while 2 * self.precision < high - low < 0.6 * width:
-            width = high - low
-            yield from self._run(dict.fromkeys(np.linspace(low, high, 5)[1:-1], BATCH))
-            brackets = self._brackets() or brackets
-            low, high = brackets[0]
-        found = yield from self._refine(low, high)
-        notes = [found.note, "the first of several crossings" * (len(brackets) > 1)]
-        notes.append("cooperation falls as r grows" * bool(self.outcomes[low].mean() > self.outcomes[high].mean()))
+        certain = self._straddles([x for x in first if self._side(x)])
+        span = certain[0] if len(certain) > 1 else (first[0], first[-1])
+        low, high = (certain or self._straddles(first))[0]
+        rising = self.outcomes[low].mean() < self.outcomes[high].mean()
+        found = yield from self._narrow(span, (low + high) / 2, (high - low) / 2, 1 if rising else -1)
+        if not math.isfinite(found.ci_high - found.ci_low):
+            return self._none([span[0] if math.isinf(found.ci_low) else span[1]])
+        notes = [found.note, "the first of several crossings" * (len(certain) > 1)]
+        notes.append(f"cooperation falls as {self.name} grows" * bool(not rising))
         return found._replace(note="; ".join(filter(None, notes)))
 
-    def _refine(self, low: float, high: float) -> Generator[Wanted, Outcomes, Found]:
-        crossing, scale, first, last = fit(self.outcomes, low, high)
-        if high - low <= 2 * self.precision:
-            return Found(crossing, low, high, self.runs)
-        count, spent = 3 * BATCH, 0
+    def _narrow(
+        self, span: tuple[float, float], centre: float, reach: float, sign: int
+    ) -> Generator[Wanted, Outcomes, Found]:
+        """Run at both ends of a window, which shrinks to the precision as the guess becomes sure of its place."""
+        limits, window = (-math.inf, math.inf), (math.inf, math.inf)
         while True:
-            offset = min(max(_OFFSET * scale, self.precision / 2), (high - low) / 4)
-            yield from self._run({max(crossing - offset, low): count, min(crossing + offset, high): count})
-            spent += count
-            crossing, scale, first, last = fit(self.outcomes, low, high)
-            excess = (last - first) / (2 * self.precision)
-            if excess <= 1 or self.runs >= MOST_RUNS:
-                return Found(crossing, first, last, self.runs, "" if excess <= 1 else "precision not reached")
-            # An interval narrows with the root of the runs. Growing in steps lets the points follow the crossing.
-            count = int(np.clip((spent + BATCH) * (excess**2 - 1), 2 * BATCH, 2 * spent))
-            count = min(count, math.ceil((MOST_RUNS - self.runs) / 2))
+            allowed = self._evidence.limits(*span) or (math.inf, -math.inf)
+            if agrees := allowed[0] < limits[1] and limits[0] < allowed[1]:  # what was once ruled out stays so
+                limits = max(limits[0], allowed[0]), min(limits[1], allowed[1])
+            low, high = max(limits[0], span[0]), min(limits[1], span[1])
+            fit, error = _Fit(self.outcomes, centre, 3 * reach), math.inf
+            if sign * fit.weights[1] > 0:  # or noise has turned the slope round
+                centre = float(np.clip(fit.crossing(self.level), centre - 2 * reach, centre + 2 * reach))
+                error = fit.error(centre)
+            centre = min(max(centre, low), high)
+            narrow = limits[1] - limits[0] <= 2 * self.precision + 1e-9
+            if narrow or not agrees or self.runs >= MOST_RUNS:
+                note = "" if narrow else "precision not reached" if agrees else "the runs fit no single crossing"
+                return Found(centre, *limits, self.runs, note)
 
-    def _why_none(self, unsure: list[float]) -> str:
+            quick = high - low < 2.5 * reach and reach > self.precision  # the last round settled both its sides
+            reach = max(min(max(1.5 * error, reach / 3), 2 * reach, (high - low) / 5), self.precision)
+            fits = low <= window[0] and window[1] <= high and math.isclose(window[1] - window[0], 2 * reach)
+            if not fits or abs(centre - sum(window) / 2) > 0.3 * reach:  # moving it forfeits runs
+                window = self._window(centre, reach, low, high)
+            ends = [x for x in window if limits[0] < x < limits[1]] or [(low + high) / 2]
+            count = BATCH if quick else min(self.runs // 4, math.ceil((MOST_RUNS - self.runs) / len(ends)))
+            yield from self._run(dict.fromkeys(ends, count), fit)
+
+    def _window(self, centre: float, reach: float, low: float, high: float) -> tuple[float, float]:
+        """From a limit that is proven already, where one is near."""
+        near = min((low, high - 2 * reach), key=lambda first: abs(first + reach - centre))
+        first = round(near if abs(near + reach - centre) < 0.4 * reach else centre - reach, DECIMALS)
+        return max(first, low), min(round(first + 2 * reach, DECIMALS), high)
+
+    def _none(self, unsure: list[float]) -> Found:
+        level = "one half" if self.level == 0.5 else f"{self.level:g}"
+        where = "above" if self.outcomes[min(self.outcomes)].mean() > self.level else "below"
+        note = f"no crossing from {self.name} = {self.low:g} to {self.high:g}: the mean stays {where} {level}"
         if unsure:
-            return f"no clear crossing: the mean is near one half at r = {unsure[0]:g}; widen --r"
-        where = "above" if self.outcomes[min(self.outcomes)].mean() > 0.5 else "below"
-        return f"no crossing from r = {self.low:g} to {self.high:g}: the mean stays {where} one half"
+            note = f"no clear crossing: the mean is near {level} at {self.name} = {unsure[0]:g}; widen the range"
+        return Found(math.nan, math.nan, math.nan, self.runs, note)

@@ -20,7 +20,8 @@ def summarise(runs: pd.DataFrame) -> pd.DataFrame:
     outcomes = [own.to_numpy(float) for _, own in by_point["final_cooperation"]]
     counts = np.array([len(own) for own in outcomes], int)
     cooperative = np.array([(own > COOPERATIVE).sum() for own in outcomes], int)
-    limits = np.reshape([intervals.mean_interval(own) for own in outcomes], (-1, 2))
+    limits = np.reshape([intervals.bounded_interval(own) for own in outcomes], (-1, 2))
+    narrow = np.reshape([intervals.narrow_interval(own) for own in outcomes], (-1, 2))
     values = (
         counts,
         np.array([own.mean() for own in outcomes]),
@@ -35,6 +36,8 @@ def summarise(runs: pd.DataFrame) -> pd.DataFrame:
         .reset_index(drop=True)
         .assign(**dict(zip(STATISTICS, values, strict=True)))
         .assign(converged_step=by_point["converged_step"].median().to_numpy(), point=points["point"].to_numpy())
+        .assign(ci_narrow_low=narrow[:, 0], ci_narrow_high=narrow[:, 1])
+        .assign(settled_step=by_point["settled_step"].median().to_numpy())
     )
 
 

@@ -42,8 +42,9 @@ def points(view: View) -> Table:
         "runs": _numbers(frame["runs"], 0),
         "mean": _numbers(frame["mean"], 3),
         "95% interval": _intervals(frame["ci_low"], frame["ci_high"], 3),
+        "if no outcome is rare": _intervals(frame["ci_narrow_low"], frame["ci_narrow_high"], 3),
         "cooperative runs": _numbers(frame["cooperative"], 0),
-        "steps to settle": _numbers(frame["converged_step"], 0),
+        "steps to settle": _numbers(frame["settled_step"].where(frame["settled_step"] <= frame["steps"]), 0),
     }
     return _table("Final cooperation at each grid point", "summary.csv", frame, view.varying or ["r"], cells)
 
@@ -66,8 +67,8 @@ def comparisons(view: View) -> Table:
     frame = view.comparisons[view.comparisons["wins"] + view.comparisons["losses"] > 0]
     cells = {
         "seeds": _numbers(frame["runs"], 0),
-        "difference": _numbers(frame["difference"]),
-        "95% interval": _intervals(frame["ci_low"], frame["ci_high"]),
+        "difference": _numbers(frame["difference"], 3),
+        "95% interval": _intervals(frame["ci_low"], frame["ci_high"], 3),
         "higher : lower": [f"{wins} : {losses}" for wins, losses in zip(frame["wins"], frame["losses"], strict=True)],
         "p (Holm)": [f"{value:.2g}" for value in frame["p_holm"]],
         "note": frame["note"].tolist(),

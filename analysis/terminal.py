@@ -1,10 +1,11 @@
 """A report's gist, for the terminal."""
 
 import shlex
+import textwrap
 
 import pandas as pd
 
-from . import claims, tables
+from . import claims, figures, tables
 from .report import Report
 from .views import View, sections
 
@@ -20,22 +21,26 @@ def table(shown: tables.Table) -> str:
     return "\n".join([f"{shown.caption}:", *text])
 
 
-def _gist(report: Report, view: View) -> str:
-    if report.verdicts:
-        return claims.tally(report.verdicts)
-    if len(views := sections(view)) > 1:
-        return "Studies: " + "; ".join(own.title for own in views) + "."
-    if not report.thresholds.empty:
-        return table(tables.thresholds(report.thresholds))
+def _grid(view: View) -> str:
     if view.runs.empty:
         return "There are no finished runs."
-    return table(tables.crossings(view) if "r" in view.axes and len(view.summary) > 8 else tables.points(view))
+    many = len(view.summary) > figures.FEW_POINTS
+    return table(tables.crossings(view) if "r" in view.axes and many else tables.points(view))
+
+
+def _folder(report: Report) -> str:
+    if report.verdicts:
+        return textwrap.fill(f"{claims.tally(report.verdicts)} {claims.CAVEATS}", 100)
+    if len(views := sections(report.whole)) > 1:
+        return "Studies: " + "; ".join(own.title for own in views) + "."
+    return _grid(report.whole) if report.thresholds.empty else table(tables.thresholds(report.thresholds))
 
 
 def describe(report: Report, runs: pd.DataFrame | None = None, gist: str | None = None) -> str:
-    """`runs` are those that were asked for, if the folder may hold others."""
+    """Of the whole folder, or of the `runs` that were just asked for."""
     results = report.whole.results
-    view = report.whole if runs is None or len(runs) == len(results.runs) else View(results, runs)
-    lines = [gist or _gist(report, view), *report.warnings, ""]
+    if runs is not None:
+        gist = _grid(report.whole if len(runs) == len(results.runs) else View(results, runs))
+    lines = [gist or _folder(report), *report.warnings, ""]
     lines += [f"Report:  {results.path / 'report.html'}", f"Tables and figures:  {results.path}"]
     return "\n".join([*lines, f"Curves:  tensorboard --logdir {shlex.quote(str(results.path))}"])

@@ -8,7 +8,12 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from spgg.neighbourhood import DEGREE, GROUP
-from spgg.settings import NONE, PPO_FAMILY
+from spgg.settings import DEFAULTS, PPO_FAMILY
+
+_AS_IN_THE_PAPER = (
+    "reward warm_start critic_target learning_rate lr_step lr_decay gamma value_weight max_grad_norm epochs "
+    "rollout hidden"
+).split()
 
 
 class Prediction(NamedTuple):
@@ -22,8 +27,10 @@ def break_even(share: float, punishment: float, cost: float, own_group_weight: f
 
 
 def predict(settings: Mapping[str, Any]) -> Prediction | None:
-    """None where the argument does not apply: to imitation, per-agent tables, a user's term or a trained policy."""
-    if settings["algorithm"] not in PPO_FAMILY or settings["reward"] != NONE or settings["warm_start"] != NONE:
+    """None unless a new shared policy learns as the paper's does. With the textbook target it is off by 0.9."""
+    if settings["algorithm"] not in PPO_FAMILY or settings["entropy"] > DEFAULTS["entropy"]:
+        return None
+    if any(settings[name] != DEFAULTS[name] for name in _AS_IN_THE_PAPER):
         return None
     values = settings["punishment"], settings["punishment_cost"], settings["own_group_weight"]
     return Prediction(*(break_even(share, *values) for share in (1, 0.5, 0)))

@@ -1,5 +1,6 @@
 """`make bench`: time per run and step on one core, and its ratio to a plain baseline."""
 
+import atexit
 import os
 import subprocess
 import sys
@@ -84,7 +85,8 @@ def main() -> None:
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     torch.set_num_threads(1)
-    embedded.start(cpus=1)
+    embedded.start(cpus=1)  # for stock RLlib. Its private home also takes the folder that RLlib logs to
+    atexit.register(embedded.stop)
     stock = plain.stock_rllib(RLLIB_SIZE)
     print(f"\nOne core, L={SIZE}. Time per run and step, and the ratio to the baseline above it.")
     print(" " * 38, f"first {EARLY} steps".rjust(23), f"all {STEPS} steps".rjust(23))

@@ -10,6 +10,7 @@ import numpy as np
 from spgg import game
 from spgg.errors import SpggError
 from spgg.settings import Settings
+from spgg.stack import Stack
 
 
 def spaces(settings: Settings) -> tuple[gym.Space[Any], gym.Space[Any]]:
@@ -22,3 +23,16 @@ def lattice_of(actions: Mapping[Any, Any], agents: Sequence[Any]) -> np.ndarray:
         if actions.get(agent) not in (0, 1):
             raise SpggError(f"Agent {agent} has the action {actions.get(agent)!r}. Give every agent 0 or 1.")
     return np.array([actions[agent] for agent in agents], np.uint8).reshape(math.isqrt(len(agents)), -1)
+
+
+class Episodes:
+    """Gymnasium's convention: a seed begins a sequence of starts, and a reset without one takes the next."""
+
+    def __init__(self, stack: Stack) -> None:
+        self._stack, self._seed, self._count = stack, stack.runs[0].seed, 0
+
+    def start(self, seed: int | None) -> np.ndarray:
+        if seed is not None:
+            self._seed, self._count = seed, 0
+        self._count += 1
+        return self._stack.starts(self._seed, self._count - 1)

@@ -2,10 +2,14 @@
 
 import io
 import json
+import os
+import re
 import zipfile
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
+from urllib.parse import urlparse
+from urllib.request import url2pathname
 
 import numpy as np
 
@@ -19,6 +23,16 @@ from spgg.store.files import write_atomically
 FORMAT = 1
 FILE = "checkpoint.npz"
 REBUILD = "A checkpoint holds no code: build the algorithm from your config, then call restore_from_path."
+
+
+def local_path(place: Any, filesystem: Any = None) -> Path:
+    """From a path, a file:// address or Tune's `Checkpoint`."""
+    filesystem, name = getattr(place, "filesystem", filesystem), os.fspath(getattr(place, "path", place))
+    if name.lower().startswith("file://"):
+        name = url2pathname(urlparse(name).path)
+    if re.match(r"[\w+.-]{2,}://", name) or getattr(filesystem, "type_name", "local") != "local":
+        raise SpggError(f"A checkpoint cannot be at {name}. Use a folder of this machine, and copy it from there.")
+    return Path(name).expanduser()
 
 
 def save(folder: Path, stack: Stack, state: Mapping[str, np.ndarray], details: Mapping[str, Any]) -> None:

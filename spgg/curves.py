@@ -1,5 +1,6 @@
 """Time series thinned for watching: a few steps per decade, since most of the action is early."""
 
+from dataclasses import dataclass, field
 from functools import cache
 from typing import NamedTuple
 
@@ -15,6 +16,18 @@ class Curves(NamedTuple):
     runs: int
     steps: np.ndarray
     means: np.ndarray  # [series, steps]
+
+
+@dataclass
+class News:
+    """One report of a trial. It is no dict, so that Tune neither flattens nor logs it."""
+
+    progress: float = 0.0
+    curves: dict[str, Curves] = field(default_factory=dict)
+    # These come with the last report only, so that a trial that is tried again has stored nothing.
+    files: list[dict[str, bytes]] = field(default_factory=list)
+    failures: dict[str, str] = field(default_factory=dict)  # by run id
+    done: bool = False
 
 
 @cache

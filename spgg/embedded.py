@@ -1,67 +1,55 @@
-"""A private Ray for one machine. It listens on loopback only, and contacts no other host."""
+"""A private Ray for one machine. It listens on loopback only, and contacts no other host.
 
-import atexit
+`start` changes its process's home, and Ray cannot start twice in a process, so never call it in a user's program.
+"""
+
 import os
 import shutil
+import site
 import tempfile
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import suppress
 from pathlib import Path
+
+import psutil
 
 # Ray adds some 70 bytes to its temporary folder's path, and a socket's path may have 107.
 _LONGEST_TEMPORARY = 20
-_folders: list[Path] = []
+_folders: list[str] = []
 
 
-@contextmanager
-def environment(values: Mapping[str, str]) -> Iterator[None]:
-    before = {name: os.environ.get(name) for name in values}
-    os.environ.update(values)
-    try:
-        yield
-    finally:
-        for name, value in before.items():
-            if value is None:
-                os.environ.pop(name, None)
-            else:
-                os.environ[name] = value
+def _temporary_folder() -> str:
+    usual = tempfile.gettempdir()
+    if len(usual) > _LONGEST_TEMPORARY or not usual.isascii():
+        for name in ("TMPDIR", "TEMP", "TMP"):  # without these, Python falls back to the system's own
+            os.environ.pop(name, None)
+        tempfile.tempdir = None
+    return tempfile.mkdtemp(prefix="spgg")
 
 
-def address_from_environment() -> str | None:
-    return os.environ.get("RAY_ADDRESS") or None
-
-
-def usable_cpus() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def start(cpus: int | None = None, gpus: int | None = None) -> None:
+def start(cpus: int, gpus: int | None = None) -> None:
+    _folders.append(folder := _temporary_folder())
+    # Unless it finds this file in its home, Ray asks the clouds' metadata addresses where it is running.
+    Path(folder, "ray_bootstrap_config.yaml").write_text("{}\n")
+    os.environ.update(
+        SPGG_USER_HOME=str(Path.home()),
+        PYTHONUSERBASE=site.getuserbase(),  # `pip install --user` is otherwise found through the home
+        HOME=folder,
+        RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER="0",
+        RAY_USAGE_STATS_ENABLED="0",
+        RAY_USAGE_STATS_REPORT_URL="disabled:",
+    )
     import ray
     from ray._private import ray_constants
 
-    short = len(os.fsencode(tempfile.gettempdir())) <= _LONGEST_TEMPORARY and tempfile.gettempdir().isascii()
-    folder = Path(tempfile.mkdtemp(prefix="spgg", dir=None if short else "/tmp"))
-    _folders.append(folder)
-    atexit.register(stop)
-    # Unless it finds this file in its home, Ray asks the clouds' metadata addresses where it is running.
-    (folder / "ray_bootstrap_config.yaml").write_text("{}\n")
-    ray_constants.ENABLE_RAY_CLUSTER = False  # this process read the variable below when it imported Ray
-    private = {
-        "HOME": str(folder),
-        "SPGG_USER_HOME": str(Path.home()),
-        "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
-        "RAY_USAGE_STATS_ENABLED": "0",
-        "RAY_USAGE_STATS_REPORT_URL": "disabled:",
-    }
-    with environment(private):
-        ray.init(
-            address="local",
-            num_cpus=cpus or usable_cpus(),
-            num_gpus=gpus,
-            include_dashboard=False,
-            object_store_memory=2**30,
-            _temp_dir=str(folder),
-        )
+    ray_constants.ENABLE_RAY_CLUSTER = False  # in case Ray was imported before the variable was set
+    ray.init(
+        address="local",
+        num_cpus=cpus,
+        num_gpus=gpus,
+        include_dashboard=False,
+        object_store_memory=2**30,
+        _temp_dir=folder,
+    )
 
 
 def restore_home() -> None:
@@ -71,9 +59,15 @@ def restore_home() -> None:
 
 
 def stop() -> None:
-    import ray
-
-    if _folders:
-        ray.shutdown()
+    """End every process below this one. A private Ray holds nothing worth an orderly shutdown, which takes seconds."""
+    family: set[psutil.Process] = set()
+    while fresh := set(psutil.Process().children(recursive=True)) - family:
+        family |= fresh
+        for process in fresh:  # first, so that none can start another that would be missed
+            with suppress(psutil.Error):
+                process.suspend()
+    for process in family:
+        with suppress(psutil.Error):
+            process.kill()
     while _folders:
         shutil.rmtree(_folders.pop(), ignore_errors=True)

@@ -34,7 +34,7 @@ class SpatialPublicGoodsEnv(MultiAgentEnv):
         self._observations = torch.as_tensor(table, device=self.device).repeat(len(self.stack), 1, 1)
         kind = CompiledLattices if devices.compiled(self.device) else Lattices
         self.lattices = kind(self.stack.starts(), [run.seed for run in self.stack.runs], self.device)
-        self.time = 0
+        self.time, self._episodes = 0, agents.Episodes(self.stack)
         self.cooperation = self.lattices.cooperation()
         self.failures: dict[int, str] = {}
         # Set by LMFPPO, whose runs are one long episode. `reset` then keeps the lattice, and steps are logged.
@@ -84,7 +84,7 @@ class SpatialPublicGoodsEnv(MultiAgentEnv):
             raise SpggError(f"The per-agent interface plays one run, not {len(self.stack)}. Give single values.")
         super().reset(seed=seed)
         if not self.continuing:
-            self.place(self.stack.starts(seed), 0)
+            self.place(self._episodes.start(seed), 0)
         return self._per_agent(), self._infos()
 
     def step(self, action_dict: Mapping[int, Any]) -> tuple[dict[Any, Any], ...]:

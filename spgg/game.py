@@ -6,11 +6,13 @@ from spgg import neighbourhood as nb
 from spgg import streams
 
 
-def start_lattice(name: str, size: int, seed: int) -> np.ndarray:
-    """A named start. 1 cooperates, 0 defects."""
+def start_lattice(name: str, size: int, seed: int, episode: int = 0) -> np.ndarray:
+    """A named start. 1 cooperates, 0 defects. Later episodes continue the seed's stream."""
     rows, columns = np.ogrid[:size, :size]
     if name == "random":
-        lattice = streams.generator(seed, streams.START).random((size, size)) < 0.5
+        random = streams.generator(seed, streams.START)
+        random.bit_generator.advance(episode * size * size)  # type: ignore[attr-defined]
+        lattice = random.random((size, size)) < 0.5
     elif name == "checkerboard":
         lattice = rows % 2 != columns % 2
     else:

@@ -3,10 +3,9 @@
 import itertools
 import math
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
-from decimal import Decimal, DecimalException
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -14,6 +13,7 @@ from typing import Any
 from spgg import settings as declared
 from spgg import start_files, term_sources, warm_starts
 from spgg.errors import SpggError, suggest
+from spgg.numbers import all_meant, finite_number, items, split, whole_number
 from spgg.settings import FIELDS, MAX_SEED, NONE, STARTS, Run, Settings
 
 MAX_POINTS = 100_000
@@ -22,61 +22,21 @@ DEFAULT_SEEDS = 10
 FILE_SETTINGS = ("start", "reward", "warm_start")
 
 
-def _inclusive_range(name: str, word: str) -> list[Any]:
-    try:
-        first, last, step = (Decimal(part) for part in word.split(":"))
-    except (DecimalException, ValueError):
-        raise SpggError(f"{name} cannot be {word}. Write a range as FIRST:LAST:STEP, such as 2:6:0.1.") from None
-    if not all(part.is_finite() and math.isfinite(part) for part in (first, last, step)) or float(step) <= 0:
-        raise SpggError(f"The range {word} of {name} needs finite numbers and a step above 0.")
-    if last < first:
-        raise SpggError(f"The range {word} of {name} is reversed. Write {last}:{first}:{step}.")
-    if (last - first) / step >= MAX_POINTS:
-        raise SpggError(f"The range {word} of {name} has more than {MAX_POINTS:,} values. Use a larger step.")
-    return [float(first + index * step) for index in range(int((last - first) / step) + 1)]
-
-
-def split(name: str, given: Any, base: Path = Path()) -> list[Any]:
-    """The single values in a number, a sequence, or text such as `0,0.5,2:6:0.1`."""
+def _files(name: str, given: Any, base: Path) -> list[Any]:
+    """The values of a setting that may name files. A comma separates them, unless it is part of a path."""
     if isinstance(given, str):
-        # A comma separates values, unless it is part of the name of something that exists.
-        paths = [given, *(given.split(mark)[0] for mark in ":@")] if name in FILE_SETTINGS else []
-        is_path = any("," in path and os.path.exists(base / path) for path in paths)
-        items: list[Any] = [given] if is_path else [item.strip() for item in given.split(",")]
-    elif isinstance(given, Iterable) and not isinstance(given, Mapping):
-        items = [item.item() if hasattr(item, "item") else item for item in given]
-    else:
-        items = [given.item() if hasattr(given, "item") else given]
-    if not items or any(item is None or (isinstance(item, str) and not item) for item in items):
-        raise SpggError(f"{name} has an empty value in {given!r}. Give a value, a list or a range.")
-    if name in FILE_SETTINGS:
-        return items
-    ranged = (_inclusive_range(name, item) if isinstance(item, str) and ":" in item else [item] for item in items)
-    return list(itertools.chain.from_iterable(ranged))
-
-
-def whole_number(name: str, given: Any, least: int, most: int) -> int:
-    try:
-        if not isinstance(given, bool) and float(given).is_integer() and least <= float(given) <= most:
-            return int(float(given))
-    except (TypeError, ValueError):
-        pass
-    raise SpggError(f"{name} cannot be {given}. Give one whole number from {least} to {most:,}.")
-
-
-def finite_number(name: str, given: Any) -> float:
-    try:
-        if not isinstance(given, bool) and math.isfinite(float(given)):
-            return float(given) + 0.0
-    except (TypeError, ValueError):
-        pass
-    raise SpggError(f"{name} cannot be {given}. Give a finite number.")
+        paths = [given, *(given.split(mark)[0] for mark in ":@")]
+        if any("," in path and os.path.exists(base / path) for path in paths):
+            return [given]
+    return [given] if name == "start" and start_files.is_array(given) else items(name, given)
 
 
 def _read_input(name: str, item: Any, base: Path) -> Any:
     """The content behind a value that names a file or is a function. None for a plain word."""
     if name == "reward" and callable(item):
         return term_sources.from_function(item)
+    if name == "start" and start_files.is_array(item):
+        return start_files.from_array(item)
     word = str(item)
     if name == "start":
         path = base / Path(word).expanduser()
@@ -90,14 +50,14 @@ def _read_input(name: str, item: Any, base: Path) -> Any:
 def _values(name: str, given: Any, base: Path, inputs: dict[str, Any]) -> list[Any]:
     """A setting's checked values. A file or function is added to `inputs`, and its label stands for it."""
     values = []
-    for item in split(name, given, base):
+    for item in _files(name, given, base) if name in FILE_SETTINGS else split(name, given):
         if name in FILE_SETTINGS and (content := _read_input(name, item, base)) is not None:
             inputs[content.label] = content
             item = content.label
         elif name in ("reward", "warm_start"):
             item = NONE
         values.append(declared.check(name, item))
-    return values
+    return all_meant(values)
 
 
 @contextmanager
@@ -143,7 +103,7 @@ class Grid:
                 if name not in parameters:
                     known = [*FIELDS, "seeds", "first_seed", *parameters]
                     raise SpggError(f"There is no setting named {name!r}. {suggest(str(name), known)}")
-                values[name] = [finite_number(name, item) for item in split(name, given[name])]
+                values[name] = all_meant([finite_number(name, item) for item in split(name, given[name])])
         for term in terms:
             if absent := [n for n, default in term.parameters.items() if default is None and n not in values]:
                 raise SpggError(

@@ -29,7 +29,8 @@ class LatticeEnv(ParallelEnv[str, np.ndarray, int]):
         self._spaces: dict[str, tuple[gym.Space[Any], gym.Space[Any]]] = {}
         local = [*BUILT_IN, *([stack.term] if stack.term and not stack.whole_lattice else [])]
         self._terms = np.sum([term.table(self._settings) for term in local], axis=0)
-        self._lattice, self._time, self._seed = stack.starts()[0], 0, stack.runs[0].seed
+        self._lattice, self._time, self._episodes = stack.starts()[0], 0, agents.Episodes(stack)
+        self.state_space = gym.spaces.Box(0, 1, self._lattice.shape, np.uint8)
 
     def _spaces_of(self, agent: str) -> tuple[gym.Space[Any], gym.Space[Any]]:
         if agent not in self._spaces:  # each agent has its own, since they are seeded one by one
@@ -43,8 +44,7 @@ class LatticeEnv(ParallelEnv[str, np.ndarray, int]):
         return self._spaces_of(agent)[1]
 
     def reset(self, seed: int | None = None, options: Any = None) -> tuple[dict[str, Any], dict[str, Any]]:
-        seed = self._seed if seed is None else seed
-        self._lattice, self._time, self._seed = self._stack.starts(seed)[0], 0, seed + 1
+        self._lattice, self._time = self._episodes.start(seed)[0], 0
         self.agents = list(self.possible_agents)
         return self._observe(), {agent: {} for agent in self.agents}
 

@@ -106,6 +106,9 @@ class Settings(BaseModel):
             )
         return values | {"parameters": tuple(sorted(dict(given.get("parameters", ())).items()))}
 
+    def but(self, **changes: Any) -> "Settings":
+        return Settings(**self.model_dump() | changes)
+
     def columns(self) -> dict[str, Any]:
         """The settings as a table row, with the term's parameters beside the built-in ones."""
         return {name: getattr(self, name) for name in FIELDS} | dict(self.parameters)

@@ -66,13 +66,13 @@ class Stack:
     def each(self, name: str) -> np.ndarray:
         return np.array([getattr(run.settings, name) for run in self.runs])
 
-    def starts(self, seed: int | None = None) -> np.ndarray:
+    def starts(self, seed: int | None = None, episode: int = 0) -> np.ndarray:
         """The first lattices. `seed` stands in for the runs' own."""
         return np.stack(
             [
                 self.inputs[s.start].lattice
                 if s.start in self.inputs
-                else game.start_lattice(s.start, s.size, own if seed is None else seed)
+                else game.start_lattice(s.start, s.size, own if seed is None else seed, episode)
                 for s, own in self.runs
             ]
         )

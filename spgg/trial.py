@@ -1,34 +1,22 @@
 """What runs on a worker: a Tune trial that trains one stack and sends its files back to the driver."""
 
+import pickle
 import socket
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 from typing import Any
 
 import ray
 from ray import tune
 
 from spgg import curves, embedded, engines, footprint
-from spgg.curves import Curves
+from spgg.curves import News
 from spgg.errors import SpggError
 from spgg.stack import Stack
 from spgg.store import trial_files
 
 NEWS = "spgg_news"
 REPORT_SECONDS = 2.0
-
-
-@dataclass
-class News:
-    """One report to the driver. It is no dict, so that Tune neither flattens nor logs it."""
-
-    progress: float = 0.0
-    curves: dict[str, Curves] = field(default_factory=dict)
-    # These come with the last report only, so that a trial that is tried again has stored nothing.
-    files: list[dict[str, bytes]] = field(default_factory=list)
-    failures: dict[str, str] = field(default_factory=dict)  # by run id
-    done: bool = False
 
 
 def gpu_memory() -> int | None:
@@ -98,7 +86,7 @@ class StackTrial(tune.Trainable):
 
     def _run(self, config: dict[str, Any]) -> Iterator[News]:
         node = f"{socket.gethostname()}/{ray.get_runtime_context().get_node_id()[:8]}"
-        yield from run(ray.get(self._stacks[config["stack"]]), config["gpus"], node)
+        yield from run(pickle.loads(ray.get(self._stacks[config["stack"]])), config["gpus"], node)
 
     def step(self) -> dict[str, Any]:
         news = next(self._news)

@@ -1,22 +1,20 @@
 import os
+import pickle
+from contextlib import nullcontext
 
 import pytest
 import torch
 from hypothesis import settings
 
-from spgg import devices, embedded
+from spgg import devices, trial
+from tune_jobs.engine import sessions
+from tune_jobs.engine.compute import Compute
+from tune_jobs.engine.events import Progress
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 torch.set_num_threads(1)
 os.environ["RAY_ADDRESS"] = "local"  # never a cluster of the user's
-
-
-@pytest.fixture(scope="session")
-def local_ray():
-    embedded.start(cpus=2)
-    yield
-    embedded.stop()
 
 
 @pytest.fixture
@@ -26,17 +24,13 @@ def tensor_code(monkeypatch):
 
 
 @pytest.fixture
-def in_process(monkeypatch, local_ray):
+def in_process(monkeypatch):
     """Train each trial here, in place of Tune, which spends seconds on new actors for every sweep."""
-    from spgg import trial
-    from tune_jobs.engine import tuning
 
-    def fit(stacks, folder, *rest):
-        failures = {}
-        for news in (news for stack in stacks for news in trial.run(stack, 0, "here")):
-            failures |= news.failures
-            for files in news.files:
-                folder.add_trial(files)
-        return failures
+    class Here:
+        def fit(self, tasks, compute, tell):
+            for index, task in enumerate(tasks):
+                for news in trial.run(pickle.loads(task.stack), 0, "here"):
+                    tell(Progress(index, news))
 
-    monkeypatch.setattr(tuning, "fit", fit)
+    monkeypatch.setattr(sessions, "connect", lambda *args: nullcontext((Here(), Compute("this process", 2, 0))))

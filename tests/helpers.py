@@ -1,5 +1,7 @@
+import os
 import subprocess
 import sys
+import textwrap
 import time
 from pathlib import Path
 
@@ -73,3 +75,33 @@ def assert_same_runs(first, second):
     for folder in (first, second):
         stored = pd.concat(map(pd.read_parquet, Path(folder).glob("trials/*/runs.parquet")))
         assert sorted(stored["run"]) == sorted(tables[0]["run"])
+
+
+def fresh_environment(home, **more):
+    home.mkdir(exist_ok=True)
+    own = {name: value for name, value in os.environ.items() if not name.startswith(("RAY_", "XDG_"))}
+    return own | {"HOME": str(home), "SPGG_TEST_HOME": str(home)} | more
+
+
+def left_behind(home):
+    """The processes that descend from one with this `fresh_environment`."""
+    found = psutil.process_iter(["environ", "cwd"])
+    return alive(
+        [p for p in found if (p.info["environ"] or {}).get("SPGG_TEST_HOME") == str(home) or p.info["cwd"] == str(home)]
+    )
+
+
+def as_a_user(words, home, **variables):
+    """Run a command in a fresh process and home, with nothing patched. It must leave nothing behind."""
+    environment = fresh_environment(home, **variables)
+    done = subprocess.run(words, cwd=home, env=environment, capture_output=True, text=True, timeout=900)
+    assert done.returncode == 0, done.stdout[-2000:] + done.stderr[-4000:]
+    wait_for(lambda: not left_behind(home), "its processes to end", 10)
+    assert not (home / "ray_results").exists()
+    return done.stdout
+
+
+def program(code, home, **variables):
+    home.mkdir(exist_ok=True)
+    (home / "program.py").write_text(textwrap.dedent(code))
+    return as_a_user([sys.executable, "program.py"], home, **variables)

@@ -10,12 +10,27 @@ from matplotlib.figure import Figure
 import spgg
 import tune_jobs
 from spgg import settings
-from tests.helpers import ROOT
+from tests.helpers import ROOT, program
 from tune_jobs import cli, reproduce
 from tune_jobs.engine import jobs
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 STUDIES = {f"tune_jobs/{study.name.replace('-', '_')}.py": study for study, _ in reproduce.STUDIES}
+
+
+def blocks_of(page):
+    return re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", [p for p in PAGES if "```python" in p.read_text()], ids=lambda page: page.name)
+def test_the_python_examples_run_as_written(page, tmp_path):
+    script = []
+    for language, code in blocks_of(page):
+        if file := re.match(r"# (\w+\.\w+)\n", code):
+            (tmp_path / file[1]).write_text(code)
+        script += [code] * (language == "python")
+    assert program("\n".join([*script, "print('the end')"]), tmp_path).endswith("the end\n")
 
 
 def run_line(words):
@@ -33,17 +48,15 @@ def run_line(words):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_the_examples_run(page, tmp_path, monkeypatch, in_process):
+def test_the_commands_run(page, tmp_path, monkeypatch, in_process):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(Figure, "savefig", lambda *args, **kwargs: None)  # slow, and the report's tests cover it
     if page.name != "reproduction.md":  # once is enough
         monkeypatch.setattr(reproduce, "run", lambda job, quick: jobs.announce(job.console, reproduce.plan(quick)[0]))
-    names, blocks = {}, re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
+    blocks = blocks_of(page)
     for language, code in blocks:
         if file := re.match(r"# (\w+\.\w+)\n", code):
             Path(file[1]).write_text(code)
-        elif language == "python":
-            exec(code, names)
         elif language == "sh":
             for line in code.replace("\\\n", "").splitlines():
                 run_line(shlex.split(line, comments=True) or [""])

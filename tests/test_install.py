@@ -1,35 +1,78 @@
-"""The package as pip installs it, outside the checkout. Its dependencies come from this environment."""
+"""The package as people install it, outside the checkout. Its dependencies come from this environment."""
 
+import os
 import subprocess
 import sys
 import sysconfig
+import tomllib
 import venv
 from pathlib import Path
 
 import pytest
 
-from tests.helpers import ROOT
+from tests.helpers import ROOT, as_a_user
+
+pytestmark = pytest.mark.slow
+GRID = "run --algorithm fermi,ppo --r 3:5:1 --size 10 --steps 20 --out grid".split()
+PIP = "-m pip install --no-deps --no-index --no-build-isolation --ignore-installed".split()
+DEPENDENCIES = sysconfig.get_path("purelib")
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("source", ["wheel", "git"])
-def test_an_installed_spgg_runs_a_grid(tmp_path, source):
-    def run(*words):
-        return subprocess.run(words, cwd=tmp_path, check=True, stdout=subprocess.PIPE, text=True).stdout
+@pytest.fixture(scope="module")
+def wheel(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("dist")
+    subprocess.run([sys.executable, "-m", "build", "--no-isolation", "--outdir", folder, ROOT], check=True)
+    return next(folder.glob("*.whl"))
 
-    venv.create(tmp_path / "env")
-    python, packages = tmp_path / "env/bin/python", next((tmp_path / "env").glob("lib/*/site-packages"))
-    (packages / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
-    package = f"git+{ROOT.as_uri()}"
-    if source == "wheel":
-        run(sys.executable, "-m", "build", "--no-isolation", "--outdir", "dist", ROOT)
-        (package,) = tmp_path.glob("dist/*.whl")
-    run(
-        python, "-m", "pip", "install", "--no-deps", "--no-index", "--no-build-isolation", "--ignore-installed", package
-    )
-    assert Path(run(python, "-c", "import spgg; print(spgg.__file__)").strip()).is_relative_to(packages)
+
+def installed(home, package):
+    venv.create(home / "env")
+    python, packages = home / "env/bin/python", next((home / "env").glob("lib/*/site-packages"))
+    (packages / "dependencies.pth").write_text(DEPENDENCIES)
+    as_a_user([python, *PIP, package], home)
+    assert Path(as_a_user([python, "-c", "import spgg; print(spgg.__file__)"], home).strip()).is_relative_to(packages)
     assert (packages / "analysis/claims.yaml").exists()
+    return home / "env"
 
-    (tmp_path / "analysis.py").write_text("raise SystemExit('the wrong analysis')")
-    run(tmp_path / "env/bin/spgg", *"run --algorithm fermi --r 3:5:1 --size 10 --steps 20 --out grid".split())
-    assert "30 runs at 3 grid points" in (tmp_path / "grid/report.html").read_text()
+
+def assert_it_runs_a_grid(words, home, **variables):
+    (home / "analysis.py").write_text("raise SystemExit('the wrong analysis')")
+    as_a_user([*words, *GRID], home, **variables)
+    assert "60 runs at 6 grid points" in (home / "grid/report.html").read_text()
+
+
+def test_from_git(tmp_path):
+    assert_it_runs_a_grid([installed(tmp_path, f"git+{ROOT.as_uri()}") / "bin/spgg"], tmp_path)
+
+
+def test_from_a_wheel_under_uv_run(tmp_path, wheel):
+    """Without a network, an attempt to install the project's environment again would fail."""
+    (tmp_path / "pyproject.toml").write_text('[project]\nname = "mine"\nversion = "1"\ndependencies = ["spgg"]\n')
+    words = [Path(sys.executable).with_name("uv"), "run", "--no-sync", "--offline", "spgg"]
+    assert_it_runs_a_grid(words, tmp_path, UV_PROJECT_ENVIRONMENT=str(installed(tmp_path, wheel)))
+
+
+def test_with_pip_install_user(tmp_path, wheel):
+    python = sys._base_executable
+    packages = Path(as_a_user([python, "-m", "site", "--user-site"], tmp_path).strip())
+    packages.mkdir(parents=True)
+    (packages / "dependencies.pth").write_text(DEPENDENCIES)
+    as_a_user([python, *PIP, "--user", "--break-system-packages", wheel], tmp_path)
+    assert_it_runs_a_grid([tmp_path / ".local/bin/spgg"], tmp_path)
+
+
+def test_with_the_lowest_versions_that_it_allows(tmp_path):
+    """`make setup-lowest` puts them in a folder that comes first on the path."""
+    lowest = ROOT / ".venv/lowest"
+    found = {path.stem.lower() for path in lowest.glob("*.dist-info")}
+    for line in tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]:
+        name, version = line.split(",<")[0].replace("-", "_").split(">=")
+        assert (
+            name.startswith(("ray", "torch"))
+            or {f"{name}-{version}", f"{name}-{version}.0", f"{name}-{version}.0.0"} & found
+        ), line
+    variables = {"PYTHONPATH": str(lowest), "NUMBA_CACHE_DIR": str(tmp_path / "numba")}
+    assert_it_runs_a_grid([sys.executable, "-m", "tune_jobs.cli"], tmp_path, **variables)
+    as_a_user([sys.executable, "-m", "tensorboard.main", "--inspect", "--logdir", "grid"], tmp_path, **variables)
+    files = ["tests/spgg/test_store.py", "tests/analysis/test_report.py", "tests/tune_jobs/test_sweeps.py"]
+    subprocess.run([sys.executable, "-m", "pytest", "-q", *files], cwd=ROOT, env=os.environ | variables, check=True)

@@ -17,9 +17,11 @@ _IN_THEORY = ("punishment", "punishment_cost", "own_group_weight")
 
 def _theory(axes: Axes, settings: pd.Series, name: str, values: np.ndarray, labelled: bool) -> None:
     """r runs along the x axis, and the setting `name` up the y axis."""
+    if name not in _IN_THEORY:  # a line would also cross the rows for which the theory does not hold
+        return
     if theory.predict(settings) is None:
         return
-    values = np.linspace(max(values.min(), 0) if name else values.min(), values.max(), 30)
+    values = np.linspace(max(values.min(), 0), values.max(), 30)
     low, middle, high = np.array([theory.predict(settings.to_dict() | {name: value}) for value in values]).T
     look = {"color": "black", "lw": 1.1, "path_effects": [withStroke(linewidth=2.6, foreground="white")]}
     axes.plot(middle, values, label="theory: threshold" if labelled else None, **look)  # type: ignore[arg-type]
@@ -46,7 +48,7 @@ def diagram(view: View) -> tuple[Figure, str] | None:
             panel.set_yticks(heights, [labels.value(value) for value in means.index.tolist()])
         panel.set(title=style.wrapped(labels.point(key), 50), xlim=panel.get_xlim(), ylim=panel.get_ylim())
         if x == "r":
-            _theory(panel, rows.iloc[0], y if to_scale else "", np.array(panel.get_ylim()), panel is axes[0])
+            _theory(panel, rows.iloc[0], y, np.array(panel.get_ylim()), panel is axes[0])
     style.label(axes, labels.axis(x), labels.axis(y))
     figure.colorbar(mesh, ax=axes, label=style.COOPERATION)
     if axes[0].lines:

@@ -16,10 +16,11 @@ _VERSION = digest(b"".join(path.read_bytes() for path in _SOURCES))
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile on first use, and share the result between workers through the disk."""
-    usual = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(Path(usual or _HERE / "__pycache__") / f"spgg-{_VERSION}")
+    # The name is part of the cache's file name, whichever folder Numba finds writable.
+    function.__qualname__ += f"_{_VERSION}"
+    # Sums may be reordered so that they vectorise. NaN and infinity keep their meaning.
+    options: dict[str, Any] = {"error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
     try:
-        # Sums may be reordered so that they vectorise. NaN and infinity keep their meaning.
-        return numba.njit(cache=True, error_model="numpy", fastmath={"reassoc", "contract", "nsz"})(function)
-    finally:
-        numba.config.CACHE_DIR = usual
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # no folder is writable
+        return numba.njit(**options)(function)

@@ -2,8 +2,10 @@
 
 import tempfile
 from collections.abc import Mapping
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import numpy as np
 import ray
@@ -15,8 +17,9 @@ from ray.rllib.utils import force_list
 from ray.rllib.utils.metrics import ENV_RUNNER_RESULTS, NUM_ENV_STEPS_SAMPLED_LIFETIME
 from torch import Tensor
 
-from spgg import checkpoints, embedded
+from spgg import checkpoints
 from spgg.callbacks import CustomReward, UnbalancedPunishment, env_of
+from spgg.env import SpatialPublicGoodsEnv
 from spgg.errors import SpggError
 from spgg.history import History
 from spgg.lmfppo.config import LMFPPOConfig
@@ -35,9 +38,13 @@ class LMFPPO(Algorithm):
     """Each `train()` takes `steps_per_iteration` lattice steps, and reports `done` after `steps`."""
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
-        if not ray.is_initialized() and not embedded.address_from_environment():
-            embedded.start()  # or RLlib would start one that listens on every interface
-        super().__init__(*args, **kwargs)
+        with ExitStack() as undo:
+            # All of it runs in this process. RLlib would still start a Ray, to store the config for remote
+            # runners, and look for its address on the network.
+            if not ray.is_initialized():
+                undo.enter_context(mock.patch.object(ray, "put"))
+                undo.enter_context(mock.patch.object(ray.util, "get_node_ip_address", lambda: "127.0.0.1"))
+            super().__init__(*args, **kwargs)
 
     @classmethod
     def get_default_config(cls) -> LMFPPOConfig:
@@ -112,6 +119,14 @@ class LMFPPO(Algorithm):
         result = super().step() | self.history.latest()
         return result | {"lattice_steps": self.time, "done": self.time >= self.stack.common.steps}
 
+    def evaluate(self, *args: Any, **kwargs: Any) -> dict[str, Any]:
+        """Play `steps_per_iteration` steps from the start, under the present policy. Training is not disturbed."""
+        env = SpatialPublicGoodsEnv({"stack": self.stack}, self.lattice.device)
+        for _ in range(self.config.steps_per_iteration):
+            env.advance(self.learner.module[POLICY].chances(env.observe()))
+        means = {"cooperation": env.cooperation, "payoff": env.payoffs()}
+        return {name: values.mean().item() for name, values in means.items()} | {"lattice_steps": env.time}
+
     def policies(self) -> dict[str, np.ndarray]:
         """Each run's weights, and its chance of cooperating in each state at its present global cooperation."""
         module = self.learner.module[POLICY]
@@ -140,16 +155,16 @@ class LMFPPO(Algorithm):
         names = {callback: name for name, callback in _CALLBACKS.items()}
         callbacks = [names.get(c, c.__qualname__) for c in force_list(self.config.callbacks_class)]
         details = {"callbacks": callbacks, "steps_per_iteration": self.config.steps_per_iteration}
-        folder = Path(path or tempfile.mkdtemp())
+        folder = checkpoints.local_path(path or tempfile.mkdtemp(), kwargs.get("filesystem"))
         checkpoints.save(folder, self.stack, self.get_state(), details)
         return str(folder)
 
     def restore_from_path(self, path: str | Path, *args: Any, **kwargs: Any) -> None:
-        self.set_state(checkpoints.load_state(Path(path), self.stack))
+        self.set_state(checkpoints.load_state(checkpoints.local_path(path, kwargs.get("filesystem")), self.stack))
 
     @classmethod
     def from_checkpoint(cls, path: Any, *args: Any, **kwargs: Any) -> "LMFPPO":
-        folder = Path(getattr(path, "path", path))
+        folder = checkpoints.local_path(path, kwargs.get("filesystem"))
         stack, details = checkpoints.load_stack(folder)
         if own := [name for name in details["callbacks"] if name not in (*_CALLBACKS, "RLlibCallback")]:
             raise SpggError(f"{folder} was trained with your callback {own[0]}. {checkpoints.REBUILD}")

@@ -78,6 +78,8 @@ class LMFPPOConfig(AlgorithmConfig):
                 "LMFPPO samples and learns in one process. Leave num_env_runners, num_learners and "
                 "num_gpus_per_learner at 0, and choose a GPU with experiment(device='cuda')."
             )
+        if self.evaluation_interval or self.evaluation_num_env_runners:
+            raise SpggError("LMFPPO has no evaluation runners. Leave evaluation() unset, and call evaluate() yourself.")
         if self.device != "cpu" and (stack.whole_lattice or stack.common.sampler == "per-agent"):
             raise SpggError("Whole-lattice terms and the per-agent sampler run on the CPU. Use device='cpu'.")
         self.env_runner_cls = PooledEnvRunner if stack.common.sampler == "pooled" else None

@@ -68,7 +68,7 @@ class Folder:
             lock.release()
 
     def save_manifest(self) -> None:
-        manifest.write(self.path, self.manifest)
+        manifest.write(self.path, self.manifest | {"format": trial_files.FORMAT})
 
     def stored_runs(self) -> set[str]:
         """The ids of the intact runs. Damaged trials are moved aside, so their runs count as missing."""

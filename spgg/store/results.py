@@ -13,8 +13,8 @@ import pyarrow as pa
 from spgg import neighbourhood as nb
 from spgg import settings as declared
 from spgg.errors import SpggError, suggest
-from spgg.grid import finite_number, split
 from spgg.history import SERIES
+from spgg.numbers import all_meant, finite_number, meant, split
 from spgg.settings import DEFAULTS, FIELDS, PPO_FAMILY, Settings
 from spgg.store import manifest, trial_files
 from spgg.store.folder import MISSING
@@ -48,7 +48,7 @@ class Results:
         self._trials: dict[str, Path] = {}
         tables = []
         for trial in trial_files.trials(path):
-            tables.append(trial_files.read(trial, "runs"))
+            tables.append(trial_files.read_runs(trial))
             self._trials.update(dict.fromkeys(tables[-1]["run"].to_pylist(), trial))
         runs = pa.concat_tables(tables, promote_options="default").to_pandas() if tables else pd.DataFrame()
         # A setting that is newer than the folder had its default.
@@ -87,7 +87,9 @@ class Results:
             if name not in chosen:
                 raise SpggError(f"The runs have no column {name!r}. {suggest(name, chosen.columns)}")
             if pd.api.types.is_numeric_dtype(chosen[name]):
-                wanted: list[Any] = [finite_number(name, item) for item in split(name, given)]
+                asked = [finite_number(name, item) for item in split(name, given)]
+                short = {*asked, *all_meant(asked)}
+                wanted: list[Any] = [own for own in chosen[name].unique().tolist() if {own, meant(own)} & short]
             else:
                 wanted = [given, *given.split(",")] if isinstance(given, str) else list(given)
             chosen = chosen[chosen[name].isin(wanted)]

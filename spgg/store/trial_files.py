@@ -17,9 +17,11 @@ from spgg.history import History
 from spgg.settings import digest
 from spgg.stack import Stack
 
-FORMAT = 1
+FORMAT = 2
 INDEX = "trial.json"
-OUTCOMES = ("final_cooperation", "late_cooperation", "peak_cooperation", "peak_step", "final_payoff", "converged_step")
+OUTCOMES = tuple(
+    "final_cooperation late_cooperation peak_cooperation peak_step final_payoff converged_step settled_step".split()
+)
 # The columns of a run that are not settings.
 RECORDED = ("seed", *OUTCOMES, "run", "point", "device", "node")
 SETTLED = 0.02
@@ -31,14 +33,29 @@ class DamagedError(SpggError):
         self.path = path
 
 
+def _late(series: np.ndarray) -> np.ndarray:
+    return series[:, -max((series.shape[1] - 1) // 10, 1) :].mean(axis=1)
+
+
+def _settling(curve: np.ndarray, late: np.ndarray) -> np.ndarray:
+    """The first step from which the curve stays near its late mean."""
+    return ((np.abs(curve - late[:, None]) > SETTLED) * np.arange(1, curve.shape[1] + 1)).max(axis=1)
+
+
+def settled_step(cooperation: np.ndarray) -> np.ndarray:
+    """Judges the mean from each step t to 1.5·t, so noise fades as a run goes on. steps + 1 if it is still moving."""
+    length = cooperation.shape[1]
+    first = np.arange(max(int(0.8 * length), 1))
+    last = np.minimum(first * 3 // 2 + 1, length)
+    sums = np.pad(cooperation.cumsum(axis=1), ((0, 0), (1, 0)))
+    steps = _settling((sums[:, last] - sums[:, first]) / (last - first), _late(cooperation))
+    return np.where(steps < len(first), steps, length)
+
+
 def outcomes(cooperation: np.ndarray, payoff: np.ndarray) -> dict[str, np.ndarray]:
-    steps = np.arange(cooperation.shape[1])
-    late = cooperation[:, -max(steps[-1] // 10, 1) :].mean(axis=1)
-    unsettled = np.abs(cooperation - late[:, None]) > SETTLED
-    converged = (unsettled * (steps + 1)).max(axis=1)
-    peak = cooperation[:, 1:].argmax(axis=1) + 1
-    values = cooperation[:, -1], late, cooperation[:, 1:].max(axis=1), peak, payoff[:, -1].astype(float), converged
-    return dict(zip(OUTCOMES, values, strict=True))
+    late, peak = _late(cooperation), cooperation[:, 1:].argmax(axis=1) + 1
+    values = cooperation[:, -1], late, cooperation[:, 1:].max(axis=1), peak, payoff[:, -1].astype(float)
+    return dict(zip(OUTCOMES, (*values, _settling(cooperation, late), settled_step(cooperation)), strict=True))
 
 
 def _lists(rows: np.ndarray) -> pa.Array:
@@ -118,6 +135,15 @@ def _content(trial: Path, name: str) -> bytes:
 
 def read(trial: Path, table: str, columns: list[str] | None = None) -> pa.Table:
     return pq.ParquetFile(pa.BufferReader(_content(trial, f"{table}.parquet"))).read(columns, use_threads=False)
+
+
+def read_runs(trial: Path) -> pa.Table:
+    """With the outcomes that its release did not yet store."""
+    runs = read(trial, "runs")
+    if "settled_step" in runs.column_names:
+        return runs
+    cooperation = read(trial, "series", ["cooperation"])["cooperation"].to_numpy().reshape(len(runs), -1)
+    return runs.append_column("settled_step", pa.array(settled_step(cooperation)))
 
 
 def has(trial: Path, table: str) -> bool:

@@ -28,7 +28,7 @@ def test_figures_suit_the_grid(invent, settings, figures):
     report.write(results)
     made = {path.name for path in (results.path / "figures").glob("[!.]*")}
     assert made == {f"{name}.{kind}" for name in figures.split() for kind in ("png", "pdf")}
-    assert not pd.read_csv(results.path / "summary.csv").isna().any().any()
+    assert not pd.read_csv(results.path / "summary.csv").filter(regex="^(?!ci_narrow)").isna().any().any()
     page = (results.path / "report.html").read_text()
     assert all(link.startswith(("data:", "#")) for link in re.findall(r'(?:src|href)="([^"]*)', page))
     assert ("too few seeds" in page) == (settings.get("seeds") == 1)

@@ -7,6 +7,7 @@ from analysis import comparisons, crossings, intervals, theory
 from analysis.summary import summarise
 from spgg import Settings
 from spgg.grid import Grid
+from tune_jobs import algorithm_grid
 
 
 def curve(r, cooperative, runs):
@@ -20,7 +21,10 @@ def test_summary_and_crossings_of_known_runs(invent):
     results = invent([Grid.of({"size": 3, "r": "3:6:1"})], lambda run: run.seed < cooperative[run.settings.r])
     summary = summarise(results.runs)
     assert summary["mean"].tolist() == [0, 0.2, 0.8, 1] and summary["runs"].tolist() == [10] * 4
-    assert summary["std"][1] == pytest.approx((16 / 90) ** 0.5) and not summary.isna().any().any()
+    assert (
+        summary["std"][1] == pytest.approx((16 / 90) ** 0.5)
+        and not summary.filter(regex="^(?!ci_narrow)").isna().any().any()
+    )
     found = crossings.crossings(summary).iloc[0]
     assert found[list(crossings.COLUMNS)].tolist() == [pytest.approx(4.5), 3, 6, 6, 4, ""]
 
@@ -67,3 +71,42 @@ def test_theory():
     assert theory.predict(Settings(own_group_weight=2).columns()).threshold == pytest.approx(5 - 5 / 6)
     assert theory.predict(Settings(punishment_cost=0.2).columns()).threshold == pytest.approx(5 - 2 * 0.5 + 2 * 0.2)
     assert theory.predict(Settings(algorithm="fermi").columns()) is None
+
+
+@pytest.mark.parametrize(
+    "other",
+    [
+        {"critic_target": "textbook"},
+        {"reward": "f#0"},
+        {"warm_start": "policy"},
+        {"learning_rate": 0},
+        {"entropy": 0.1},
+    ],
+)
+def test_no_theory_for_another_learner(other):
+    assert theory.predict(Settings(**other).columns()) is None
+
+
+def test_pairs_are_made_by_seed_and_not_by_place():
+    first, second = pd.Series([1, 0, 1, 0.5], [0, 1, 2, 3]), pd.Series([0.495, 0, 1, 1], [3, 2, 1, 7])
+    found = comparisons.paired(first, second)
+    assert (found["runs"], found["wins"], found["losses"]) == (3, 1, 1)
+
+
+def test_only_like_points_are_compared(invent):
+    grid = Grid.of({"size": 3, "algorithm": "lmfppo,ppo", "punishment": "0,0.2", "entropy": "0,0.1", "seeds": 1})
+    table = comparisons.comparisons((results := invent([grid], lambda run: 1)).runs)
+    other = results.runs.set_index("point").loc[table["against_point"]]
+    assert (
+        len(table) == 4 and (table[["punishment", "entropy"]].values == other[["punishment", "entropy"]].values).all()
+    )
+
+
+def test_the_algorithm_grid_can_find_a_difference(invent):
+    def table(**changes):
+        grid = Grid.of(algorithm_grid.STUDY.grid | {"size": 3, "steps": 2} | changes)
+        return comparisons.comparisons(invent([grid], lambda run: run.settings.punishment > 0, name=str(changes)).runs)
+
+    enough, few = table(), table(seeds=10)
+    assert (enough[enough["algorithm"] == "lmfppo-ubp"]["p_holm"] == 41 / 2**11).all() and set(enough["note"]) == {""}
+    assert set(few["note"]) == {crossings.TOO_FEW}

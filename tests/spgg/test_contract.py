@@ -10,7 +10,6 @@ from spgg.settings import ALGORITHMS, PPO_FAMILY
 from spgg.store import trial_files
 from tests.helpers import finish, stack_of, trained
 
-pytestmark = pytest.mark.usefixtures("local_ray")
 VARIANTS = [*({"algorithm": name} for name in ALGORITHMS), {"algorithm": "fermi", "update_order": "sequential"}]
 
 

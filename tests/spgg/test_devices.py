@@ -9,7 +9,6 @@ from spgg.lmfppo.module import LMFPPOModule
 from tests import terms
 from tests.helpers import finish, stack_of, trained
 
-pytestmark = pytest.mark.usefixtures("local_ray")
 CASES = [{}, {"rollout": 3, "epochs": 2}, {"reward": terms.bonus, "punishment_cost": 0.1}]
 
 

@@ -24,7 +24,23 @@ def test_a_wrong_action_is_named():
         spgg.SpatialPublicGoodsEnv({"size": 3}).step(dict.fromkeys(range(9), 2))
 
 
-def test_stock_ppo_trains_on_it_and_the_callback_reaches_its_rewards(local_ray):
+@pytest.mark.parametrize("make", [spgg.SpatialPublicGoodsEnv, lambda config: spgg.parallel_env(**config)])
+def test_an_unseeded_reset_continues_from_the_last_seed(make):
+    def starts(*seeds):
+        env = make({"size": 8, "start": "random"})
+        return [tuple(seen[0] for seen in env.reset(seed=seed)[0].values()) for seed in seeds]
+
+    assert starts(None, None) == starts(0, None) and starts(5, 1, None)[1:] == starts(1, None)
+    assert len({*starts(0, None, None), *starts(1, None), *starts(2, None)}) == 7
+
+
+def test_pettingzoos_state_is_in_its_space():
+    assert (env := spgg.parallel_env(size=4)).state_space.contains(env.state())
+
+
+def test_stock_ppo_trains_on_it_and_the_callback_reaches_its_rewards(tmp_path, monkeypatch):
+    monkeypatch.setattr("ray.tune.trainable.trainable.DEFAULT_STORAGE_PATH", str(tmp_path))
+    monkeypatch.setattr("ray.put", lambda value: None)  # all that it would start a Ray for
     algorithm = (
         PPOConfig()
         .environment(spgg.SpatialPublicGoodsEnv, env_config={"size": 4})

@@ -1,7 +1,9 @@
+import numpy as np
 import pytest
 
 from spgg import Settings, SpggError
 from spgg.grid import Grid
+from tests import terms
 
 
 def test_ranges_are_inclusive_and_do_not_drift():
@@ -47,3 +49,13 @@ def test_settings_that_an_algorithm_ignores_make_no_new_points():
 def test_bad_values_are_named_with_a_remedy(given, message):
     with pytest.raises(SpggError, match=message):
         Grid.of(given).runs()
+
+
+@pytest.mark.parametrize("kind", [np.float64, np.float32])
+def test_rounding_error_is_removed_and_real_digits_are_kept(kind):
+    found = Grid.of({"r": np.arange(2, 6.01, 0.1, dtype=kind), "reward": terms.bonus, "b": np.arange(-1, 1, 0.1, kind)})
+    assert found.values["r"] == [n / 10 for n in range(20, 61)] and found.values["b"] == [
+        n / 10 for n in range(-10, 10)
+    ]
+    exact = [1 / 3, 2.0**-20, 4.2000001, np.pi]
+    assert Grid.of({"r": exact}).values["r"] == exact

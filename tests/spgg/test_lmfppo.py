@@ -11,7 +11,6 @@ from spgg.lmfppo.module import first_weights
 from tests import reference, terms
 from tests.helpers import finish, stack_of, trained
 
-pytestmark = pytest.mark.usefixtures("local_ray")
 CASES = {
     "one step": {},
     "no mean field": {"algorithm": "ppo", "own_group_weight": 2, "size": 3},
@@ -160,15 +159,22 @@ def test_the_per_agent_sampler_names_nan_too():
         trained(sampler="per-agent", size=3, learning_rate=1e30)
 
 
-def test_it_trains_in_a_users_own_tuner(tmp_path):
-    from ray import tune
+def test_a_checkpoints_place_may_be_an_address_of_this_machine_only(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    algorithm = trained()
+    algorithm.save_to_path((tmp_path / "a b").as_uri())
+    assert LMFPPO.from_checkpoint((tmp_path / "a b").as_uri()).time == 8
+    for call in (algorithm.save_to_path, algorithm.restore_from_path, LMFPPO.from_checkpoint):
+        with pytest.raises(SpggError, match="s3://bucket/run"):
+            call("s3://bucket/run")
+    assert [path.name for path in tmp_path.iterdir()] == ["a b"]
 
-    config = LMFPPOConfig().experiment(size=20, steps=100, r=tune.grid_search([2.0, 6.0]))
-    results = tune.Tuner(LMFPPO, param_space=config, run_config=tune.RunConfig(storage_path=str(tmp_path))).fit()
-    assert {result.config["env_config"]["r"]: round(result.metrics["cooperation"]) for result in results} == {
-        2: 0,
-        6: 1,
-    }
+
+def test_evaluate_plays_the_policy_and_leaves_training_alone():
+    algorithm = trained(r=6, size=20, steps=80, start="all-defect")
+    before, found = algorithm.get_state(), algorithm.evaluate()
+    assert found["cooperation"] > 0.95 and found["payoff"] == pytest.approx(25 * found["cooperation"])
+    np.testing.assert_equal(algorithm.get_state(), before)
 
 
 def test_snapshots_show_the_recorded_cooperation():

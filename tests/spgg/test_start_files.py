@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from PIL import Image
 
@@ -32,7 +33,7 @@ def test_arrays_pictures_and_spreadsheets_give_the_same_start(tmp_path):
         (b"011\n10\n001", "line 2: 2 cells"),
         (b"0,1,1\n1,2,0\n0,0,1", "line 2, column 2: '2'"),
         (b"0,1,1\n1,,0\n0,0,1", "line 2, column 2"),
-        (b"a,b,c\n0,1,1", "no header"),
+        (b"0,1,1\na,b,c\n0,1,1", "line 2, column 1"),
         (b"0110\n1001\n0011", "3×4"),
         (b"# mine\n#N/A,1,1\n1,0,0", "line 2, column 1: '#N/A'"),
         (b"", "0×0"),
@@ -60,3 +61,25 @@ def test_grey_pixels_pickles_and_a_wrong_size_are_refused(tmp_path):
     ]:
         with pytest.raises(SpggError, match=message):
             stack_of(start=tmp_path / name)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        b",0,1,2\n0,0,1,1\n1,1,0,0\n2,0,0,1\n",
+        b"0,1,2\n0,1,1\n1,0,0\n0,0,1\n",
+        b'"","V1","V2","V3"\n"1",0,1,1\n"2",1,0,0\n"3",0,0,1\n',
+        b'"V1" "V2" "V3"\n"1" 0 1 1\n"2" 1 0 0\n"3" 0 0 1\n',
+        b"Start no 1,,\r\n,,\r\n0,1,1\r\n1,0,0\r\n0,0,1\r\n",
+        "Île\n# 初始\n011\n100\n001".encode("gb18030"),
+    ],
+    ids=["pandas", "pandas without index", "write.csv", "write.table", "title", "code page"],
+)
+def test_headers_row_names_and_titles(tmp_path, content):
+    (tmp_path / "start.csv").write_bytes(content)
+    assert start_files.read(tmp_path / "start.csv").lattice.tolist() == CELLS.tolist()
+
+
+@pytest.mark.parametrize("given", [CELLS, CELLS.tolist(), CELLS > 0, [CELLS], pd.DataFrame(CELLS)])
+def test_an_array_is_a_start(given):
+    assert stack_of(start=given, size=3).starts().tolist() == [CELLS.tolist()]

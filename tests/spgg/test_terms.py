@@ -1,4 +1,5 @@
 import pickle
+import runpy
 
 import pytest
 
@@ -32,7 +33,7 @@ def test_a_faulty_term_is_named_before_any_run(tmp_path, source, message):
         grid(tmp_path, source).probe()
 
 
-def test_a_term_that_fails_in_one_run_spares_the_others(local_ray):
+def test_a_term_that_fails_in_one_run_spares_the_others():
     for algorithm in ("lmfppo", "q-learning"):
         failures = trained(algorithm=algorithm, reward=terms.late_nan, r=[3, 4]).history.failures
         assert list(failures) == [1] and "'late_nan' returned NaN" in failures[1]
@@ -61,3 +62,35 @@ def test_a_term_travels_without_its_files(tmp_path):
         path.unlink()
     (term,) = pickle.loads(packed).values()
     assert term.table(made.points[0]).tolist() == [0] * 5 + [4] * 5
+
+
+TERM = """
+import dataclasses
+import numpy as np
+TABLE = np.arange(3.0)
+@dataclasses.dataclass
+class Rate:
+    b: float = 2
+def term(strategy, neighbours):
+    "A remark."
+    return sum([np.sqrt(x) for x in TABLE if x != None]) * Rate().b * (lambda n: n + 1)(neighbours)
+"""
+
+
+def test_a_terms_label_is_the_same_under_every_python(tmp_path):
+    assert grid(tmp_path, TERM).points[0].reward == "term#e5947b6ac9"  # as under 3.11, 3.12 and 3.13
+    assert grid(tmp_path, TERM.replace("None", "''")).points[0].reward != "term#e5947b6ac9"
+
+
+def test_a_function_whose_file_was_edited_is_not_taken_for_the_new_one(tmp_path):
+    (path := tmp_path / "mine.py").write_text("def term(strategy): return 1")
+    stale = runpy.run_path(str(path))["term"]
+    assert (
+        grid(tmp_path, "def term(strategy): return 2").values["reward"] != Grid.of({"reward": stale}).values["reward"]
+    )
+
+
+def test_a_comment_in_a_legacy_code_page(tmp_path):
+    clean = grid(tmp_path, "def term(strategy): return 1").points
+    (tmp_path / "mine.py").write_bytes("# l'été\ndef term(strategy): return 1  # é".encode("cp1252"))
+    assert Grid.of({"reward": tmp_path / "mine.py", "size": 5}).points == clean

@@ -8,14 +8,14 @@ import pytest
 from spgg.settings import FIELDS
 from tests.helpers import DATA, ROOT
 from tune_jobs import cli
-from tune_jobs.engine import animation, compute, jobs
+from tune_jobs.engine import animation, jobs, sessions
 from tune_jobs.punishment_grid import STUDY
 
 
 @pytest.fixture(autouse=True)
 def elsewhere(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(compute, "connect", lambda *args: pytest.fail("Ray was started"))
+    monkeypatch.setattr(sessions, "connect", lambda *args: pytest.fail("Ray was started"))
 
 
 @pytest.fixture
@@ -94,11 +94,12 @@ def test_the_main_job_is_the_papers_grid_and_flags_override_it(planned):
     assert quick.out != job.out and {(point.size, point.punishment) for point in grid.points} == {(30, 0.2)}
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252", "gbk"])
 def test_a_config_file_with_flags_over_it(planned, tmp_path, encoding):
     (tmp_path / "study").mkdir()
     (tmp_path / "study/first.txt").write_text("010\n111\n010")
-    text = "R: 2:6:1\r\nlearning-rate: 1e-3\r\nentropy: [0, 1e-2]\r\nstart: first.txt\r\nseeds: 4\r\nout: here\r\n"
+    text = "# é\r\nR: 2:6:1  # è\r\nlearning-rate: 1e-3\r\n"
+    text += "entropy: [0, 1e-2]\r\nstart: first.txt\r\nseeds: 4\r\nout: here\r\n"
     (tmp_path / "study/s.yaml").write_bytes(text.encode(encoding))
     job, grid = planned("run", "--config", "study/s.yaml", "--seeds", 2)
     assert (grid.values["r"], grid.values["entropy"]) == ([2, 3, 4, 5, 6], [0, 0.01])

@@ -53,9 +53,6 @@ def test_a_stopped_sweep_keeps_its_runs_and_leaves_no_process(tmp_path, number):
     else:
         with Folder.open(tmp_path) as folder:
             assert len(folder.stored_runs()) == 1
-        for process in alive(family):  # Ray's two agents take a minute or two to notice
-            if process.name().endswith("Agent"):
-                process.kill()
-    wait_for(lambda: not alive(family), "Ray's processes to end", 60)
+    wait_for(lambda: not alive(family), "Ray's processes to end", 10)
     results = spgg.load(tmp_path)
     assert results.runs["steps"].tolist() == [5] and len(results.missing) == 1

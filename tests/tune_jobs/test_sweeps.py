@@ -1,6 +1,8 @@
-"""Whole sweeps through the Python calls, on one shared Ray."""
+"""Whole sweeps through the Python calls."""
 
 import shutil
+import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,28 +13,29 @@ from tensorboard.plugins.hparams import metadata
 
 import spgg
 import tune_jobs
+from spgg import fingerprints, term_sources, trial
 from spgg.errors import FailedRunsError
+from spgg.settings import Run
+from spgg.stack import Stack
+from spgg.store.folder import Folder
 from tests import terms
-from tests.helpers import assert_same_runs, trained
+from tests.helpers import DATA, assert_same_runs, trained
 from tune_jobs import cli
-from tune_jobs.engine import tuning
+from tune_jobs.engine import planning
 
-pytestmark = pytest.mark.usefixtures("local_ray")
 GRID = {"r": "3,5.5", "size": 12, "steps": 60, "seeds": 3, "reward": terms.bonus, "b": 0.1}
 
 
 @pytest.fixture(scope="module")
-def first(tmp_path_factory, local_ray):
+def first(tmp_path_factory):
     return tune_jobs.sweep(tmp_path_factory.mktemp("first"), quiet=True, **GRID)
 
 
 @pytest.fixture
 def computed(monkeypatch):
     """The runs that are handed to Tune."""
-    runs, fit = [], tuning.fit
-    monkeypatch.setattr(
-        tuning, "fit", lambda stacks, *rest: runs.extend(r for s in stacks for r in s.runs) or fit(stacks, *rest)
-    )
+    runs, stacks = [], planning.stacks
+    monkeypatch.setattr(planning, "stacks", lambda own, *rest, **more: runs.extend(own) or stacks(own, *rest, **more))
     return runs
 
 
@@ -110,17 +113,17 @@ def test_failed_runs_are_reported_and_the_rest_finish(tmp_path, capsys):
     assert "2 runs are missing" in (tmp_path / "report.html").read_text()
 
 
-def test_a_trial_that_keeps_dying_is_given_up(tmp_path, capsys, monkeypatch):
-    monkeypatch.setattr(tuning, "RETRIES", 1)
+@pytest.mark.slow
+def test_a_trial_that_keeps_dying_is_given_up(tmp_path, capsys):
     flags = f"run --algorithm fermi --size 6,7 --steps 5 --start random --seeds 1 --reward {terms.__file__}:crash"
     with pytest.raises(SystemExit) as stop:
         cli.main([*flags.split(), "--out", str(tmp_path)])
     said = capsys.readouterr()
-    assert stop.value.code == cli.FAILED_RUNS and "is tried again" in said.out and "failed 2 times" in said.err
+    assert stop.value.code == cli.FAILED_RUNS and "is tried again" in said.out and "failed 5 times" in said.err
     assert spgg.load(tmp_path).runs["size"].tolist() == [6]
 
 
-def test_a_threshold_search_and_its_repeat(tmp_path, computed):
+def test_a_threshold_search_and_its_repeat(tmp_path, in_process, computed, capsys):
     settings = {"r": "2:6", "punishment": [0.5, 3], "size": 30, "steps": 100, "precision": 0.15, "quiet": True}
     found = tune_jobs.threshold(tmp_path, **settings)
     assert found["threshold"][0] == pytest.approx(4, abs=0.4) and found["ci_high"][0] - found["ci_low"][0] <= 0.3
@@ -129,3 +132,42 @@ def test_a_threshold_search_and_its_repeat(tmp_path, computed):
     assert pd.read_csv(tmp_path / "thresholds.csv")["runs"].tolist() == found["runs"].tolist()
     cli.main(["threshold", "--config", str(tmp_path / "study.yaml"), "--out", str(tmp_path)])
     assert found["runs"].sum() == len(computed)
+
+    capsys.readouterr()
+    tune_jobs.sweep(tmp_path, algorithm="fermi", size=5, steps=2, seeds=1)
+    said = capsys.readouterr().out
+    assert "Final cooperation at each grid point" in said and "crosses" not in said
+
+
+def test_floats_that_mean_one_number_are_one_point(tmp_path, in_process, computed):
+    grid = {"algorithm": "fermi", "size": 5, "steps": 2, "seeds": 1, "quiet": True}
+    results = tune_jobs.sweep(tmp_path, r=np.arange(4, 4.25, 0.1), **grid)
+    assert results.runs["r"].tolist() == [4, 4.1, 4.2] and len(results.select(r=np.float32(4.2))) == 1
+    for r in ("4.2", np.float32(4.2), np.array(4.2), np.arange(4, 4.25, 0.1, dtype=np.float32)):
+        tune_jobs.sweep(tmp_path, r=r, **grid)
+    assert len(computed) == 3
+
+
+def test_a_stored_point_with_rounding_error_is_found_and_extended(tmp_path, in_process, computed):
+    grid = {"algorithm": "fermi", "size": 5, "steps": 2}
+    old = Run(spgg.Settings(r=4.199999999999999, **grid), 0)
+    with Folder.open(tmp_path) as folder:
+        folder.add_trial(list(trial.run(Stack((old,)), 0, "here"))[-1].files[0])
+    assert spgg.load(tmp_path).select(r=4.2)["run"].tolist() == [old.id]
+    results = tune_jobs.sweep(tmp_path, r=4.2, seeds=2, quiet=True, **grid)
+    assert computed == [Run(old.settings, 1)] and len(results.runs) == 2 and len(spgg.load(tmp_path).summary) == 1
+
+
+@pytest.mark.parametrize("python", ["this one", "another"])
+def test_a_term_of_the_first_release_is_recognised(tmp_path, in_process, computed, monkeypatch, python):
+    folder = shutil.copytree(DATA / "format-1/results", tmp_path / "old")
+    (source,) = folder.glob("inputs/*/bonus.py")
+    mine = Path(shutil.copy(source, tmp_path))
+    if python == "another":
+        monkeypatch.setattr(term_sources, "Dependencies", fingerprints.PortableDependencies)  # another digest
+    elif sys.version_info[:2] == (3, 11):  # which wrote the folder
+        mine.write_text("# a new remark\n" + mine.read_text())
+    grid = {"algorithm": "fermi", "r": 3, "size": 6, "steps": 12, "seeds": 3, "quiet": True}
+    assert len(tune_jobs.sweep(folder, reward=mine, **grid).summary) == 1 and [run.seed for run in computed] == [2]
+    mine.write_text(mine.read_text().replace("b * ", "2 * b * "))
+    assert len(tune_jobs.sweep(folder, reward=mine, **grid).runs) == len(computed) - 1 == 3

@@ -40,7 +40,7 @@ def _term(results: Results, run: str, reference: str | None) -> terms.Term | Non
     label = results.settings(run).reward
     if reference:
         term = term_sources.from_file(reference, Path())
-        if term.label != label:
+        if term.label != label and not term.had_label(label, results.path / "inputs" / digest(label.encode())):
             raise SpggError(
                 f"{reference} is {term.label}, and the run used {label}. Its copy is in the folder's inputs."
             )

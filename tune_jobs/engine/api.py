@@ -24,14 +24,10 @@ def sweep(
     """`spgg run`. Returns the runs that were asked for, without any others that the folder holds."""
     from spgg.grid import Grid
     from tune_jobs.engine import jobs
-    from tune_jobs.engine.sibling import analysis
 
     grid = Grid.of(settings)
     job = jobs.Job.of(Path(out), "tune_jobs.sweep(…)", quiet, cpus=cpus, gpus_per_trial=gpus_per_trial, address=address)
-    results = jobs.run(job, [grid])
-    runs = results.runs[results.runs["run"].isin([run.id for run in grid.runs()])]
-    results.runs, results.summary = runs.reset_index(drop=True), analysis("summary").summarise(runs)
-    return results
+    return jobs.run(job, [grid])
 
 
 def threshold(

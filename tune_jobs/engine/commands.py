@@ -4,7 +4,8 @@ from pathlib import Path
 from typing import Any
 
 from spgg.errors import SpggError
-from spgg.grid import Grid, whole_number
+from spgg.grid import Grid
+from spgg.numbers import whole_number
 from spgg.store.results import load
 from tune_jobs.engine import animation, compute, jobs, study_files, thresholds
 from tune_jobs.engine.sibling import analysis

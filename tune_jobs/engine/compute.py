@@ -2,18 +2,16 @@
 
 import os
 import socket
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import psutil
 import yaml
 
-from spgg import embedded
+from spgg import machine
 from spgg.errors import SpggError
-from spgg.grid import finite_number, whole_number
+from spgg.numbers import finite_number, whole_number
 
 OPTIONS = ("cpus", "gpus_per_trial", "address")
 CLUSTER_GPUS_PER_TRIAL = 0.25
@@ -28,15 +26,6 @@ def launcher_config() -> dict[str, Any]:
     except (OSError, yaml.YAMLError):
         return {}
     return config if isinstance(config, dict) and "provider" in config else {}
-
-
-def machine_memory() -> int:
-    """A container's limit, where that is less than the machine has."""
-    limits = [psutil.virtual_memory().total]
-    for file in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
-        with suppress(OSError, ValueError):
-            limits.append(int(Path(file).read_text()))
-    return min(limits)
 
 
 def _check_address(address: str) -> None:
@@ -65,9 +54,9 @@ class Request:
 
     @classmethod
     def of(cls, cpus: Any = None, gpus_per_trial: Any = None, address: Any = None) -> "Request":
-        address = str(address or embedded.address_from_environment() or ("auto" if launcher_config() else "local"))
+        address = str(address or os.environ.get("RAY_ADDRESS") or ("auto" if launcher_config() else "local"))
         if cpus is not None:
-            cpus = whole_number("cpus", cpus, 1, embedded.usable_cpus() if address == "local" else 100_000)
+            cpus = whole_number("cpus", cpus, 1, machine.cpus() if address == "local" else 100_000)
         if gpus_per_trial is not None:
             gpus_per_trial = finite_number("gpus_per_trial", gpus_per_trial)
             if not (gpus_per_trial == 0 or 0.01 <= gpus_per_trial <= 1):
@@ -80,7 +69,13 @@ class Request:
 
     def memory(self) -> float:
         """For workers. A cluster's nodes are not known yet."""
-        return float("inf") if self.address else machine_memory() - _DRIVER_BYTES
+        return float("inf") if self.address else machine.memory() - _DRIVER_BYTES
+
+    def fitted(self, worker_bytes: int) -> "Request":
+        """On this machine: with every core that memory allows, unless the user gave a number."""
+        if self.address or self.cpus:
+            return self
+        return replace(self, cpus=min(machine.cpus(), max(int(self.memory() // worker_bytes), 1)))
 
 
 @dataclass(frozen=True)
@@ -126,7 +121,7 @@ def launchable(config: Mapping[str, Any], workers: int) -> list[dict[str, float]
     return nodes[: max(min(len(nodes), config.get("max_workers", _MOST_NODES)) - workers, 0)]
 
 
-def _survey(request: Request) -> Compute:
+def survey(request: Request) -> Compute:
     import ray
     from ray._private.state import state
 
@@ -140,36 +135,3 @@ def _survey(request: Request) -> Compute:
         }
         config = {"provider": {}, "available_node_types": kinds}
     return place(request, live, launchable(config, len(live) - 1))
-
-
-@contextmanager
-def connect(request: Request, worker_bytes: int) -> Iterator[Compute]:
-    """A Ray that the caller's program has started is used, and left running."""
-    import ray
-
-    if ray.is_initialized():
-        yield _survey(request)
-        return
-    try:
-        if request.address:
-            try:
-                ray.init(address=request.address)
-            except (ConnectionError, RuntimeError, ValueError, ray.exceptions.RayError) as error:
-                reason = str(error).strip().splitlines()[0]
-                raise SpggError(
-                    f"Cannot join the Ray cluster at {request.address}: {reason} Use --address local to run here."
-                ) from None
-        else:
-            fit = max(int(request.memory() // worker_bytes), 1)
-            embedded.start(request.cpus or min(embedded.usable_cpus(), fit), None if request.gpus_per_trial else 0)
-        yield _survey(request)
-    finally:
-        ray.shutdown()
-        embedded.stop()
-
-
-def session_directory() -> str:
-    """Tune's own bookkeeping goes beside Ray's logs. Sweeps resume from the result folder, not from it."""
-    from ray._private.worker import global_worker
-
-    return os.path.join(global_worker.node.get_session_dir_path(), "spgg")

@@ -12,6 +12,7 @@ from typing import Any, TextIO
 from tqdm import tqdm
 
 from spgg.store.files import writing
+from tune_jobs.engine.streams import Forgiving
 
 
 class Stopped(KeyboardInterrupt):
@@ -24,7 +25,6 @@ class Stopped(KeyboardInterrupt):
 
 @contextmanager
 def stop_on_signals() -> Iterator[None]:
-    """Ray installs its own handler when it starts, so enter this again afterwards."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return
@@ -36,7 +36,7 @@ def stop_on_signals() -> Iterator[None]:
         raise Stopped(number)
 
     wanted = [signal.SIGINT, signal.SIGTERM]
-    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as under nohup
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as under nohup
         wanted.append(signal.SIGHUP)
     before = {number: signal.signal(number, stop) for number in wanted}
     try:
@@ -57,10 +57,9 @@ class Console:
 
     def say(self, line: str = "") -> None:
         if not self.quiet:
-            with suppress(BrokenPipeError):  # `| head` must not end a sweep
-                if self._bar is not None:
-                    self._bar.clear()
-                print(line, file=self.out, flush=True)
+            if self._bar is not None:
+                self._bar.clear()
+            print(line, file=Forgiving(self.out), flush=True)
 
     @contextmanager
     def progress(self, runs: int) -> Iterator[Any]:
@@ -70,7 +69,7 @@ class Console:
             sized = os.get_terminal_size(self.err.fileno()).columns > 0
         self._bar = tqdm(
             total=1.0,
-            file=self.err,
+            file=Forgiving(self.err),
             disable=self.quiet,
             mininterval=0.3 if self.err.isatty() else 15,
             miniters=0,
@@ -98,13 +97,20 @@ class Console:
                 own = os.fdopen(os.dup(number), "w", encoding=getattr(stream, "encoding", None), errors="replace")
                 undo.callback(_close, own)
                 undo.callback(os.dup2, own.fileno(), number)
-                if stream in (sys.__stdout__, sys.__stderr__):  # a notebook's streams do not use the descriptor
+                if _descriptor(stream) == number:  # a notebook's streams do not use it
                     undo.callback(setattr, self, name, stream)
                     setattr(self, name, own)
                 os.dup2(log.fileno(), number)
             undo.enter_context(redirect_stdout(log))
             undo.enter_context(redirect_stderr(log))
             yield
+
+
+def _descriptor(stream: TextIO) -> int | None:
+    try:
+        return stream.fileno()
+    except (OSError, ValueError, AttributeError):
+        return None
 
 
 def _close(stream: TextIO) -> None:

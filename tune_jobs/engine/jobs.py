@@ -54,9 +54,9 @@ def check_failures(failures: Mapping[Run, str], out: Path) -> None:
 
 
 def run(job: Job, grids: Sequence[Grid], title: str = "", record: Mapping[str, Any] | None = None) -> Results:
-    """`record` goes into the manifest, for the report."""
-    runs = list({run.id: run for grid in grids for run in grid.runs()}.values())
+    """Returns the runs that were asked for. `record` goes into the manifest, for the report."""
     with Sweep.open(job.out, grids, job.request, job.console, job.command) as sweep:
+        runs = list({run.id: run for grid in grids for run in map(sweep.as_stored, grid.runs())}.values())
         sweep.describe([study_files.portable(grid, job.out) for grid in grids], "run", record or {})
         points, stored = len({run.settings.id for run in runs}), sum(run.id in sweep.stored for run in runs)
         job.console.say(f"{title or 'Sweep'}: {counted(len(runs), 'run')} at {counted(points, 'grid point')}")
@@ -65,7 +65,8 @@ def run(job: Job, grids: Sequence[Grid], title: str = "", record: Mapping[str, A
         sweep.run(runs)
         results = sweep.finish()
         report = analysis("report").write(results)
-    asked = results.runs[results.runs["run"].isin([run.id for run in runs])]
-    job.console.say("\n" + analysis("terminal").describe(report, asked))
+    asked = results.runs[results.runs["run"].isin([run.id for run in runs])].reset_index(drop=True)
+    job.console.say("\n" + analysis("terminal").describe(report, None if record else asked))
     check_failures(sweep.failures, job.out)
+    results.runs, results.summary = asked, analysis("summary").summarise(asked)
     return results

@@ -1,5 +1,6 @@
 """`study.yaml`: reading a user's, and writing the one that repeats a result folder."""
 
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -58,6 +59,8 @@ def _entries(node: yaml.Node | None, path: Path, top: bool) -> Entries:
 def read(path: Path) -> list[Entries]:
     """One for each grid in the file. What stands outside `grids` holds for all of them."""
     content = text.read(path, limit=2**22).replace("\u00a0", " ").expandtabs(4)
+    lines = [re.sub(r"(^|\s)#.*", "", line) if text.UNKNOWN.search(line) else line for line in content.split("\n")]
+    content = "\n".join(text.require_known(line, f"{path}, line {number}") for number, line in enumerate(lines, 1))
     try:
         top = _entries(yaml.compose(content, Loader=yaml.SafeLoader), path, top=True)
     except yaml.MarkedYAMLError as error:

@@ -1,6 +1,7 @@
 """A sweep into a result folder: compute the runs that it lacks, and record what was asked for."""
 
 import importlib.metadata
+import pickle
 import platform
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -9,14 +10,18 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-from spgg import __version__
+from spgg import __version__, engines
+from spgg.aliases import Aliases
 from spgg.grid import Grid
 from spgg.settings import Run
+from spgg.store.files import writing
 from spgg.store.folder import Folder
 from spgg.store.results import Results, load
-from tune_jobs.engine import compute, planning, study_files
+from tune_jobs.engine import compute, planning, sessions, study_files
 from tune_jobs.engine.board import Board
+from tune_jobs.engine.collector import Collector
 from tune_jobs.engine.console import Console, stop_on_signals
+from tune_jobs.engine.events import Task
 from tune_jobs.engine.sibling import analysis
 
 NOT_RUN = "The sweep stopped before this run."
@@ -33,11 +38,13 @@ class Sweep:
     def __init__(
         self, folder: Folder, inputs: Mapping[str, Any], request: compute.Request, worker_bytes: int, console: Console
     ) -> None:
-        self.folder, self.inputs, self.request, self.console = folder, inputs, request, console
+        self.folder, self.request, self.console = folder, request, console
         self.stored, self.board = folder.stored_runs(), Board(folder.path)
+        self.as_stored = Aliases(load(folder.path), inputs)
+        self.inputs = {**inputs, **{old: inputs[label] for label, old in self.as_stored.labels.items()}}
         self.failures: dict[Run, str] = {}
-        self._worker_bytes, self._undo, self._ray = worker_bytes, ExitStack(), ExitStack()
-        self._compute: compute.Compute | None = None
+        self._worker_bytes, self._undo = worker_bytes, ExitStack()
+        self._session: tuple[sessions.Session, compute.Compute] | None = None
         for note in folder.notes:
             console.say(note)
 
@@ -68,14 +75,15 @@ class Sweep:
         study_files.write(self.folder.path, [g for at, g in enumerate(every) if g not in every[:at]], command)
         self.folder.save_manifest()
 
-    def _connect(self) -> compute.Compute:
-        if self._compute is None:
-            self._undo.enter_context(self.console.diverting(self.folder.path / "ray.log"))
-            self._undo.enter_context(self._ray)
-            self._compute = self._ray.enter_context(compute.connect(self.request, self._worker_bytes))
-            self._undo.enter_context(stop_on_signals())
-            self.console.say(f"Running on {self._compute.description}.")
-        return self._compute
+    def _connect(self) -> tuple[sessions.Session, compute.Compute]:
+        if self._session is None:
+            log = self.folder.path / "ray.log"
+            with writing(log):
+                log.touch()
+            connection = sessions.connect(self.request, self._worker_bytes, self.console, log)
+            self._session = self._undo.enter_context(connection)
+            self.console.say(f"Running on {self._session[1].description}.")
+        return self._session
 
     def _meanwhile(self, call: Callable[..., Any], *args: Any) -> None:
         """In the background. The sweep waits for it before it closes."""
@@ -86,20 +94,20 @@ class Sweep:
         self.folder.note_missing(self.failures | dict.fromkeys(missing, NOT_RUN))
         if not missing:
             return
-        where = self._connect()
-        from tune_jobs.engine import tuning
-
         # SciPy and Matplotlib take seconds to import, and the driver is idle while trials run.
         self._meanwhile(analysis, "report")
 
+        session, where = self._connect()
         stacks = planning.stacks(missing, self.inputs, where.slots, gpu=where.gpus_per_trial > 0)
-        reasons = tuning.fit(stacks, self.folder, self.board, self.console, where)
+        tasks = [Task(pickle.dumps(stack), engines.can_use_gpu(stack)) for stack in stacks]
+        with self.console.progress(len(missing)) as bar:
+            session.fit(tasks, where, collector := Collector(stacks, self.folder, self.board, self.console, bar))
+        reasons = collector.failures
         self.failures |= {run: reasons[run.id] for run in missing if run.id in reasons}
         self.stored.update(run.id for run in missing if run.id not in reasons)
 
     def finish(self) -> Results:
-        """Stop Ray, and bring the folder's own files up to date."""
-        self._meanwhile(self._ray.close)  # a second of waiting, which the report can use
+        """Bring the folder's own files up to date."""
         results = load(self.folder.path)
         self.folder.note_missing(self.failures)
         self.folder.manifest["sweeps"][-1]["finished"] = not self.failures

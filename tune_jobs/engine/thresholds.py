@@ -8,8 +8,10 @@ from typing import Any
 
 import pandas as pd
 
+from spgg.aliases import Aliases
 from spgg.errors import SpggError
-from spgg.grid import Grid, finite_number
+from spgg.grid import Grid
+from spgg.numbers import finite_number
 from spgg.settings import MAX_SEED, Run, Settings
 from spgg.store.results import load
 from spgg.warm_starts import ANY_SEED, WarmStart
@@ -67,8 +69,8 @@ class Searches:
 class _Running:
     """One search. Its choices follow from its results alone, so running it again finds its runs stored."""
 
-    def __init__(self, point: Settings, searches: Searches) -> None:
-        self.point, self._seed = point, searches.grid.seeds.start
+    def __init__(self, point: Settings, searches: Searches, as_stored: Aliases) -> None:
+        self.point, self._seed = as_stored(Run(point, 0)).settings, searches.grid.seeds.start
         self._search = analysis("search").Search(*searches.grid.values["r"], searches.precision)
         self._rounds = self._search.rounds()
         self.wanted: dict[float, list[Run]] = {}
@@ -83,7 +85,7 @@ class _Running:
             self.found = {name: None if value != value else value for name, value in end.value._asdict().items()}
             return
         for r, count in counts.items():
-            point = Settings(**self.point.model_dump() | {"r": r})
+            point = self.point.but(r=r)
             self.wanted[r] = [Run(point, seed) for seed in range(self._seed, self._seed + count)]
             self._seed += count
 
@@ -103,7 +105,7 @@ def find(job: jobs.Job, every: Sequence[Searches]) -> pd.DataFrame:
     with Sweep.open(job.out, grids, job.request, job.console, job.command) as sweep:
         found: list[dict[str, Any]] = []
         sweep.describe([searches.portable(job.out) for searches in every], "threshold", {"thresholds": found})
-        running = [_Running(point, searches) for searches in every for point in searches.points]
+        running = [_Running(point, searches, sweep.as_stored) for searches in every for point in searches.points]
         job.console.say(f"Searching for {jobs.counted(len(running), 'threshold')}, to ±{every[0].precision:g} at 95%")
         jobs.announce(job.console, grids)
         while active := [search for search in running if search.wanted]:

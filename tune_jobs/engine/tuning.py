@@ -1,24 +1,22 @@
-"""One Ray Tune experiment: a trial per stack. Results come back to the driver, which alone writes the folder."""
+"""A Ray Tune experiment with a trial per stack. It stores nothing, and tells a listener what happens."""
 
+import os
 import shutil
 import time
 import uuid
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import ray
 from ray import tune
+from ray._private.worker import global_worker
 
-from spgg import embedded, engines
 from spgg.errors import SpggError
-from spgg.stack import Stack
-from spgg.store.folder import Folder
-from spgg.trial import NEWS, News, StackTrial
-from tune_jobs.engine import planning
-from tune_jobs.engine.board import Board
-from tune_jobs.engine.compute import Compute, session_directory
-from tune_jobs.engine.console import Console
+from spgg.trial import NEWS, StackTrial
+from tune_jobs.engine.compute import Compute
+from tune_jobs.engine.events import GivenUp, Listener, Progress, Task
 
 RETRIES = 4
 PATIENCE_SECONDS = 15
@@ -30,67 +28,53 @@ _TUNE_SETTINGS = {
 }
 
 
-class Collector(tune.Callback):
-    """Stores what trials send, and keeps the progress bar and TensorBoard up to date."""
+@contextmanager
+def _environment(values: Mapping[str, str]) -> Iterator[None]:
+    before = {name: os.environ[name] for name in values if name in os.environ}
+    os.environ.update(values)
+    try:
+        yield
+    finally:
+        for name in values:
+            os.environ.pop(name, None)
+        os.environ.update(before)
 
-    def __init__(self, stacks: Sequence[Stack], folder: Folder, board: Board, console: Console, compute: Compute):
-        self.stacks, self.folder, self.board, self.console, self.compute = stacks, folder, board, console, compute
-        self.points = {run.settings.id: run.settings for stack in stacks for run in stack.runs}
-        self.failures: dict[str, str] = {}
+
+class _Watcher(tune.Callback):
+    def __init__(self, count: int, compute: Compute, tell: Listener) -> None:
+        self.compute, self.tell = compute, tell
+        self.waiting, self._losses = set(range(count)), [0] * count
         self.fatal: SpggError | None = None
-        self.bar: Any = None
-        work = [planning.seconds(stack) for stack in stacks]
-        whole = sum(work)
-        self._shares, self._progress = [part / whole for part in work], [0.0] * len(stacks)
-        self._ended: set[int] = set()
-        self._losses = [0] * len(stacks)
-        self._finished, self.total = 0, sum(map(len, stacks))
         self._idle_since, self._told = time.monotonic(), False
 
     def __getstate__(self) -> dict[str, Any]:
         return {}  # Tune pickles its configuration, for a restore that we never ask for
 
-    def _advance(self, index: int, progress: float, ended: bool) -> None:
-        if ended:
-            self._ended.add(index)
-            self._finished += len(self.stacks[index])
-            self.bar.set_description_str(f"{self._finished:,}/{self.total:,} runs", refresh=False)
-        gain = (progress - self._progress[index]) * self._shares[index]
-        self._progress[index] = progress
-        self.bar.update(min(max(gain, -self.bar.n), 1 - self.bar.n))
-
     def on_trial_result(self, iteration: int, trials: list[Any], trial: Any, result: dict[str, Any], **_: Any) -> None:
-        news: News | None = result.pop(NEWS, None)  # or Tune would keep every trial's files in memory
-        index = trial.config["stack"]
-        if news is None or index in self._ended:
+        news, index = result.pop(NEWS, None), trial.config["stack"]  # or Tune would keep every trial's files
+        if news is None or index not in self.waiting:
             return
         try:
-            for files in news.files:
-                self.folder.add_trial(files)
-            self.board.update(index, self.points, news.curves)
-        except SpggError as error:
+            self.tell(Progress(index, news))
+        except SpggError as error:  # raised here, it would count as the trial's
             self.fatal = error
-        self.failures |= news.failures
-        self._advance(index, news.progress, news.done)
+        if news.done:
+            self.waiting.remove(index)
 
     def on_trial_recover(self, iteration: int, trials: list[Any], trial: Any, **_: Any) -> None:
         self._losses[trial.config["stack"]] += 1
-        self.console.say("A trial was lost, and is tried again.")
+        self.tell("A trial was lost, and is tried again.")
 
     def on_trial_error(self, iteration: int, trials: list[Any], trial: Any, **_: Any) -> None:
         index = trial.config["stack"]
-        if index in self._ended:
+        if index not in self.waiting:
             return
         if self._losses[index] < RETRIES:  # Tune gives up at once on a trial whose reused actor has died
             self.on_trial_recover(iteration, trials, trial)
             return
         cause = (str(trial.get_error() or "").strip() or "its worker died").splitlines()[-1].strip()[:300]
-        reason = f"Its trial failed {self._losses[index] + 1} times (see ray.log): {cause}"
-        self.failures |= {run.id: reason for run in self.stacks[index].runs}
-        self._advance(index, 1.0, ended=True)
-
-    def waiting(self) -> list[int]:
-        return [index for index in range(len(self.stacks)) if index not in self._ended]
+        self.tell(GivenUp(index, f"Its trial failed {self._losses[index] + 1} times (see ray.log): {cause}"))
+        self.waiting.remove(index)
 
     def on_step_end(self, iteration: int, trials: list[Any], **_: Any) -> None:
         if self.fatal:
@@ -101,27 +85,29 @@ class Collector(tune.Callback):
             self._told, gpus = True, self.compute.gpus_per_trial
             need = f"a free CPU and {gpus:g} GPU" if gpus else "a free CPU"
             why = "The autoscaler adds nodes, which can take minutes" if self.compute.grows else "All are busy or gone"
-            self.console.say(f"Waiting for a node with {need}. {why}: see `ray status`.")
-        self.bar.update(0)
+            self.tell(f"Waiting for a node with {need}. {why}: see `ray status`.")
 
 
-def _experiment(collector: Collector, limit: int | None, gpus_per_trial: float) -> None:
-    gpus = [gpus_per_trial * engines.can_use_gpu(stack) for stack in collector.stacks]
-    trainable = tune.with_parameters(StackTrial, stacks={i: ray.put(collector.stacks[i]) for i in collector.waiting()})
-    storage = Path(session_directory()) / uuid.uuid4().hex[:8]
+def _experiment(tasks: Sequence[Task], watcher: _Watcher) -> None:
+    gpus, waiting = [watcher.compute.gpus_per_trial * task.can_use_gpu for task in tasks], sorted(watcher.waiting)
+    trainable = tune.with_parameters(StackTrial, stacks={index: ray.put(tasks[index].stack) for index in waiting})
+    # Tune's own bookkeeping goes beside Ray's logs. Sweeps resume from the result folder, not from it.
+    storage = Path(global_worker.node.get_session_dir_path(), "spgg", uuid.uuid4().hex[:8])
     tuner = tune.Tuner(
         tune.with_resources(trainable, lambda config: {"cpu": 1, "gpu": config["gpus"]}),
         param_space={
-            "stack": tune.grid_search(collector.waiting()),
+            "stack": tune.grid_search(waiting),
             "gpus": tune.sample_from(lambda config: gpus[config["stack"]]),
         },
         tune_config=tune.TuneConfig(
-            reuse_actors=True, max_concurrent_trials=limit, trial_dirname_creator=lambda trial: trial.trial_id
+            reuse_actors=True,
+            max_concurrent_trials=watcher.compute.limit,
+            trial_dirname_creator=lambda trial: trial.trial_id,
         ),
         run_config=tune.RunConfig(
             name=storage.name,
             storage_path=str(storage.parent),
-            callbacks=[collector],
+            callbacks=[watcher],
             failure_config=tune.FailureConfig(max_failures=RETRIES),
             checkpoint_config=tune.CheckpointConfig(checkpoint_at_end=False),
             verbose=0,
@@ -130,20 +116,18 @@ def _experiment(collector: Collector, limit: int | None, gpus_per_trial: float) 
     try:
         tuner.fit()
     except Exception:
-        if not collector.fatal:
+        if not watcher.fatal:
             raise
     finally:
         shutil.rmtree(storage, ignore_errors=True)
-    if collector.fatal:
-        raise collector.fatal
+    if watcher.fatal:
+        raise watcher.fatal
 
 
-def fit(stacks: Sequence[Stack], folder: Folder, board: Board, console: Console, compute: Compute) -> dict[str, str]:
-    """Run and store these stacks. Returns the reason for each run that failed, by its id."""
-    collector = Collector(stacks, folder, board, console, compute)
+def fit(tasks: Sequence[Task], compute: Compute, tell: Listener) -> None:
+    watcher = _Watcher(len(tasks), compute, tell)
     # Pending trials are what an autoscaler sees, so there must be enough to fill every node.
     pending = {"TUNE_MAX_PENDING_TRIALS_PG": str(compute.limit or max(2 * compute.slots, 8))}
-    with embedded.environment(_TUNE_SETTINGS | pending), console.progress(collector.total) as collector.bar:
-        while collector.waiting():
-            _experiment(collector, compute.limit, compute.gpus_per_trial)
-    return collector.failures
+    with _environment(_TUNE_SETTINGS | pending):
+        while watcher.waiting:
+            _experiment(tasks, watcher)

@@ -1,0 +1,78 @@
+"""The process that holds Ray for a user's program: `sessions.py` starts it, and sends it calls through a pipe.
+
+It ends when that pipe closes, however the program ended, and takes its private Ray with it.
+"""
+
+import os
+import pickle
+import queue
+import sys
+import threading
+import traceback
+from contextlib import suppress
+from typing import Any, BinaryIO
+
+from spgg import embedded
+from spgg.errors import SpggError
+from tune_jobs.engine import compute
+
+
+def _connect(request: compute.Request) -> None:
+    if not request.address:
+        embedded.start(request.cpus or 1, None if request.gpus_per_trial else 0)
+        return
+    import ray
+
+    try:
+        ray.init(address=request.address)
+    except (ConnectionError, RuntimeError, ValueError, ray.exceptions.RayError) as error:
+        reason = str(error).strip().splitlines()[0]
+        raise SpggError(
+            f"Cannot join the Ray cluster at {request.address}: {reason} Use --address local to run here."
+        ) from None
+
+
+def _listen(pipe: BinaryIO, calls: queue.SimpleQueue[Any]) -> None:
+    with suppress(EOFError, OSError, pickle.UnpicklingError):
+        while call := pickle.load(pipe):
+            calls.put(call)
+    embedded.stop()
+    os._exit(0)
+
+
+def main() -> None:
+    calls: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    # The pipes move off the standard streams, which Ray writes to and its processes inherit.
+    incoming, outgoing = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+    threading.Thread(target=_listen, args=(incoming, calls)).start()
+
+    def send(kind: str, content: Any) -> None:
+        pickle.dump((kind, content), outgoing)
+        outgoing.flush()
+
+    request = None
+    while True:
+        name, *arguments = calls.get()
+        try:
+            if name == "fit":
+                from tune_jobs.engine import tuning
+
+                tuning.fit(arguments[0], arguments[1], lambda event: send("event", event))
+                send("result", None)
+                continue
+            with open(arguments[1], "ab") as log:
+                for stream in (sys.stdout, sys.stderr):
+                    os.dup2(log.fileno(), stream.fileno())
+            if request is None:
+                _connect(request := arguments[0])
+            send("result", compute.survey(request))
+        except Exception as error:
+            traceback.print_exc()
+            known = isinstance(error, SpggError)
+            send("error", str(error) if known else f"Ray failed (see ray.log): {type(error).__name__}: {error}")
+
+
+if __name__ == "__main__":
+    main()
