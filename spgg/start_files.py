@@ -2,6 +2,7 @@
 
 import io
 import re
+import unicodedata
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,7 +19,7 @@ MAX_SIDE = 4000
 MAX_BYTES = 160 * 2**20  # the largest lattice as a float64 array, or as UTF-16 CSV
 _SEPARATORS = re.compile(r"\s*[,;|]\s*|\s+")
 _CELL = re.compile(r"([01])(?:\.0*)?(?:e[+-]?0+)?", re.IGNORECASE)
-_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])")  # but not a spreadsheet's #N/A or #REF!
+_COMMENT = re.compile(r"```|#(?!N/A|[A-Z/0]+[!?])")  # but not a spreadsheet's #N/A or #REF!
 _WORDS = {"false": "0", "true": "1"}
 
 
@@ -137,17 +138,20 @@ def _table(content: str, path: Path) -> np.ndarray:
     rows: list[tuple[int, Sequence[str]]] = []
     for number, line in enumerate(content.split("\n"), 1):
         # Spreadsheets add quotes, and empty rows and columns at the edges.
-        line = line.replace('"', "").strip().rstrip(",;| \t")
+        line = unicodedata.normalize("NFKC", line).replace('"', "").strip().rstrip(",;| \t")
         if line and not _COMMENT.match(line):
             cells = _cells(line)
             if rows or not _is_heading(cells):
                 rows.append((number, cells if isinstance(cells, str) else [_bit(cell) or cell for cell in cells]))
             if max(len(rows), len(cells) - 1) > MAX_SIDE:
                 raise SpggError(f"{path}, line {number}: the lattice is past the limit of {MAX_SIDE} cells a side.")
+    if rows and (empty := [at for at, cell in enumerate(rows[0][1]) if not cell]):
+        empty = [at for at in empty if all(cells[at : at + 1] == [""] for _, cells in rows)]
+        rows = [(number, [cell for at, cell in enumerate(cells) if at not in empty]) for number, cells in rows]
     # pandas and R put each row's name first. A column of 0s and 1s is never taken for one.
     names = {cells[0] for _, cells in rows}
-    labelled = all(len(cells) == len(rows) + 1 for _, cells in rows) and len(names) in (1, len(rows))
-    labelled = labelled and len(rows) > 2 and not names <= {"0", "1"}
+    labelled = all(len(cells) == len(rows) + 1 for _, cells in rows) and len(names) == len(rows)
+    labelled = labelled and len(rows) > 2
     lines = [_row(cells, labelled, f"{path}, line {number}") for number, cells in rows]
     for (number, _), line in zip(rows, lines, strict=True):
         if len(line) != len(lines[0]):

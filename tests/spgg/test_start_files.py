@@ -72,8 +72,9 @@ def test_grey_pixels_pickles_and_a_wrong_size_are_refused(tmp_path):
         b'"V1" "V2" "V3"\n"1" 0 1 1\n"2" 1 0 0\n"3" 0 0 1\n',
         b"Start no 1,,\r\n,,\r\n0,1,1\r\n1,0,0\r\n0,0,1\r\n",
         "Île\n# 初始\n011\n100\n001".encode("gb18030"),
+        ",0,,1,1\n,1,,0,0\n,０,,0,1".encode(),
     ],
-    ids=["pandas", "pandas without index", "write.csv", "write.table", "title", "code page"],
+    ids=["pandas", "pandas without index", "write.csv", "write.table", "title", "code page", "empty columns"],
 )
 def test_headers_row_names_and_titles(tmp_path, content):
     (tmp_path / "start.csv").write_bytes(content)
