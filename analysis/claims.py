@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 import yaml
 
-from spgg.numbers import split
-from spgg.settings import PPO_FAMILY, Settings
+from spgg.model.catalogue import LEARNERS
+from spgg.model.settings import Settings
+from spgg.model.values import split
 from spgg.store.results import Results
 
 from . import intervals, labels
@@ -76,7 +77,7 @@ def _claims() -> Iterator[tuple[str, str, dict[str, Any]]]:
     """Topic, kind and claim."""
     data = _data()
     claims = [(topic, claim) for topic, own in data["claims"].items() for claim in own]
-    for algorithm in PPO_FAMILY:
+    for algorithm in LEARNERS:
         for r, cell in zip(split("r", data["table"]["r"]), data["table"][algorithm], strict=True):
             where = {"algorithm": algorithm, "r": r}
             topic = "Table 1: " + ("informative cells" if isinstance(cell, list) else "cells at 0 or 1")
@@ -91,7 +92,7 @@ def grids() -> list[dict[str, Any]]:
     found = []
     for _, kind, claim in _claims():
         where = claim["where"]
-        seeds = claim.get("seeds", SEEDS if Settings(**where).algorithm in PPO_FAMILY else BASELINE_SEEDS)
+        seeds = claim.get("seeds", SEEDS if Settings(**where).algorithm in LEARNERS else BASELINE_SEEDS)
         if kind == "threshold":
             found.append(where | {"r": [round(claim[kind] + 0.1 * step, 1) for step in range(-2, 3)], "seeds": seeds})
         elif kind in _PAIRED:

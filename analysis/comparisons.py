@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from spgg import settings as declared
+from spgg.model import settings as declared
+from spgg.model.catalogue import ALGORITHMS
 from spgg.store.results import setting_columns
 
 from . import intervals
@@ -60,7 +61,7 @@ def comparisons(runs: pd.DataFrame) -> pd.DataFrame:
     """A row per pair of grid points that differ in the algorithm. The settings shown are the first one's."""
     names = [name for name in setting_columns(runs) if name != "algorithm"]
     columns = ["algorithm", "against", *names, *COLUMNS, "point", "against_point"]
-    present = [algorithm for algorithm in declared.ALGORITHMS if (runs["algorithm"] == algorithm).any()]
+    present = [algorithm for algorithm in ALGORITHMS if (runs["algorithm"] == algorithm).any()]
     if len(present) < 2:
         return pd.DataFrame(columns=columns)
     points = runs.drop_duplicates("point")[["algorithm", *names, "point"]]

@@ -4,15 +4,9 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from spgg import settings as declared
+from spgg.model import settings as declared
+from spgg.model.catalogue import ALGORITHMS
 
-ALGORITHMS = {
-    "lmfppo-ubp": "LMFPPO-UBP",
-    "lmfppo": "LMFPPO",
-    "ppo": "PPO",
-    "fermi": "Fermi",
-    "q-learning": "Q-learning",
-}
 _SYMBOLS = {
     "r": ("enhancement factor", "r"),
     "punishment": ("punishment", "p"),
@@ -35,7 +29,7 @@ def axis(name: str) -> str:
 def value(given: Any) -> str:
     if isinstance(given, float):
         return "–" if math.isnan(given) else f"{given:.10g}"
-    return ALGORITHMS.get(given, str(given))
+    return ALGORITHMS[given].title if given in ALGORITHMS else str(given)
 
 
 def point(values: Mapping[str, Any]) -> str:

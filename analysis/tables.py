@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from spgg.settings import PPO_FAMILY
+from spgg.model.catalogue import LEARNERS
 from spgg.store.results import varying
 
 from . import labels
@@ -96,7 +96,7 @@ def thresholds(frame: pd.DataFrame) -> Table:
 
 def has_table1(view: View) -> bool:
     """The paper's Table 1 sets its three learners against r."""
-    return set(view.summary["algorithm"]) == set(PPO_FAMILY) and set(view.varying) - {"own_group_weight"} == {
+    return set(view.summary["algorithm"]) == set(LEARNERS) and set(view.varying) - {"own_group_weight"} == {
         "algorithm",
         "r",
     }

@@ -7,8 +7,9 @@ this is zero for f = 1, and stay defecting below the one for f = 0. A new policy
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from spgg.neighbourhood import DEGREE, GROUP
-from spgg.settings import DEFAULTS, PPO_FAMILY
+from spgg.model.catalogue import LEARNERS
+from spgg.model.codes import DEGREE, GROUP
+from spgg.model.settings import DEFAULTS
 
 _AS_IN_THE_PAPER = (
     "reward warm_start critic_target learning_rate lr_step lr_decay gamma value_weight max_grad_norm epochs "
@@ -28,7 +29,7 @@ def break_even(share: float, punishment: float, cost: float, own_group_weight: f
 
 def predict(settings: Mapping[str, Any]) -> Prediction | None:
     """None unless a new shared policy learns as the paper's does. With the textbook target it is off by 0.9."""
-    if settings["algorithm"] not in PPO_FAMILY or settings["entropy"] > DEFAULTS["entropy"]:
+    if settings["algorithm"] not in LEARNERS or settings["entropy"] > DEFAULTS["entropy"]:
         return None
     if any(settings[name] != DEFAULTS[name] for name in _AS_IN_THE_PAPER):
         return None

@@ -5,7 +5,8 @@ from functools import cached_property
 
 import pandas as pd
 
-from spgg.settings import ALGORITHMS, applies, defaults_for
+from spgg.model.catalogue import ALGORITHMS
+from spgg.model.settings import applies, defaults_for
 from spgg.store.results import Results, varying
 
 from . import labels
@@ -28,7 +29,7 @@ class View:
     @cached_property
     def points(self) -> pd.DataFrame:
         """The summary, with the algorithms in the paper's order."""
-        return self.summary.sort_values("algorithm", key=lambda names: names.map(ALGORITHMS.index), kind="stable")
+        return self.summary.sort_values("algorithm", key=lambda names: names.map(list(ALGORITHMS).index), kind="stable")
 
     @cached_property
     def crossings(self) -> pd.DataFrame:

@@ -12,9 +12,10 @@ import numpy as np
 import torch
 
 from benchmarks import plain
-from spgg import embedded, engines
-from spgg.grid import Grid
-from spgg.stack import Stack
+from spgg.algorithms import training
+from spgg.inputs.grid import Grid
+from spgg.stacks.stack import Stack
+from spgg.worker import private_ray
 from tune_jobs.punishment_grid import STUDY
 
 SIZE, STEPS, EARLY = 200, 1000, 50
@@ -48,7 +49,7 @@ def ours(**settings: Any) -> tuple[float, float]:
     for steps in (EARLY, EARLY, STEPS):  # the first one compiles
         grid = Grid.of({"size": SIZE, "steps": steps} | settings)
         start = time.perf_counter()
-        engine = engines.build(Stack.of(grid.runs(), grid.inputs))
+        engine = training.build(Stack.of(grid.runs(), grid.inputs))
         while not engine.train()["done"]:
             pass
         times.append((time.perf_counter() - start) / (steps * len(engine.stack)))
@@ -85,8 +86,8 @@ def main() -> None:
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     torch.set_num_threads(1)
-    embedded.start(cpus=1)  # for stock RLlib. Its private home also takes the folder that RLlib logs to
-    atexit.register(embedded.stop)
+    private_ray.start(cpus=1)  # for stock RLlib. Its private home also takes the folder that RLlib logs to
+    atexit.register(private_ray.stop)
     stock = plain.stock_rllib(RLLIB_SIZE)
     print(f"\nOne core, L={SIZE}. Time per run and step, and the ratio to the baseline above it.")
     print(" " * 38, f"first {EARLY} steps".rjust(23), f"all {STEPS} steps".rjust(23))

@@ -7,16 +7,16 @@ __version__ = "0.1.0"
 
 # Imported on first use: RLlib and PyTorch take seconds, and `spgg --help` needs neither.
 _HOMES = {
-    "CustomReward": "callbacks",
-    "LMFPPO": "lmfppo.algorithm",
-    "LMFPPOConfig": "lmfppo.config",
+    "CustomReward": "envs.callbacks",
+    "LMFPPO": "algorithms.lmfppo.algorithm",
+    "LMFPPOConfig": "algorithms.lmfppo.algorithm",
     "Results": "store.results",
-    "Settings": "settings",
-    "SpatialPublicGoodsEnv": "env",
+    "Settings": "model.settings",
+    "SpatialPublicGoodsEnv": "envs.rllib_env",
     "SpggError": "errors",
-    "UnbalancedPunishment": "callbacks",
+    "UnbalancedPunishment": "envs.callbacks",
     "load": "store.results",
-    "parallel_env": "parallel",
+    "parallel_env": "envs.pettingzoo_env",
 }
 __all__ = [*_HOMES]
 

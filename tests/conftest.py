@@ -6,10 +6,11 @@ import pytest
 import torch
 from hypothesis import settings
 
-from spgg import devices, trial
-from tune_jobs.engine import sessions
-from tune_jobs.engine.compute import Compute
-from tune_jobs.engine.events import Progress
+from spgg.stacks import devices
+from spgg.worker import trial
+from tune_jobs.sweeps import sessions
+from tune_jobs.sweeps.compute import Compute
+from tune_jobs.sweeps.events import Progress
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")

@@ -9,9 +9,9 @@ import pandas as pd
 import psutil
 
 import spgg
-from spgg import engines
-from spgg.grid import Grid
-from spgg.stack import Stack
+from spgg.algorithms import training
+from spgg.inputs.grid import Grid
+from spgg.stacks.stack import Stack
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
@@ -30,7 +30,7 @@ def finish(engine):
 
 
 def trained(**settings):
-    return finish(engines.build(stack_of(**settings)))
+    return finish(training.build(stack_of(**settings)))
 
 
 def command(*words, **options):

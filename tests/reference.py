@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import nn
 
-from spgg import streams
+from spgg.model import streams
 
 WAYS = [(-1, 0), (1, 0), (0, -1), (0, 1)]
 

@@ -9,10 +9,10 @@ from matplotlib.figure import Figure
 
 import spgg
 import tune_jobs
-from spgg import settings
+from spgg.model import settings
 from tests.helpers import ROOT, program
 from tune_jobs import cli, reproduce
-from tune_jobs.engine import jobs
+from tune_jobs.command_line import commands
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 STUDIES = {f"tune_jobs/{study.name.replace('-', '_')}.py": study for study, _ in reproduce.STUDIES}
@@ -52,7 +52,7 @@ def test_the_commands_run(page, tmp_path, monkeypatch, in_process):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(Figure, "savefig", lambda *args, **kwargs: None)  # slow, and the report's tests cover it
     if page.name != "reproduction.md":  # once is enough
-        monkeypatch.setattr(reproduce, "run", lambda job, quick: jobs.announce(job.console, reproduce.plan(quick)[0]))
+        monkeypatch.setattr(commands, "reproduce", lambda given, line, plan: plan(True))
     blocks = blocks_of(page)
     for language, code in blocks:
         if file := re.match(r"# (\w+\.\w+)\n", code):

@@ -4,12 +4,12 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from tune_jobs.sweeps import PRECISION
+
 if TYPE_CHECKING:
     import pandas as pd
 
     from spgg import Results
-
-PRECISION = 0.02
 
 
 def sweep(
@@ -22,8 +22,8 @@ def sweep(
     **settings: Any,
 ) -> "Results":
     """`spgg run`. Returns the runs that were asked for, without any others that the folder holds."""
-    from spgg.grid import Grid
-    from tune_jobs.engine import jobs
+    from spgg.inputs.grid import Grid
+    from tune_jobs.sweeps import jobs
 
     grid = Grid.of(settings)
     job = jobs.Job.of(Path(out), "tune_jobs.sweep(…)", quiet, cpus=cpus, gpus_per_trial=gpus_per_trial, address=address)
@@ -41,7 +41,7 @@ def threshold(
     **settings: Any,
 ) -> "pd.DataFrame":
     """`spgg threshold`. Returns its rows of `thresholds.csv`."""
-    from tune_jobs.engine import jobs, thresholds
+    from tune_jobs.sweeps import jobs, thresholds
 
     searches = [thresholds.Searches.of(settings | {"precision": precision})]
     where = {"cpus": cpus, "gpus_per_trial": gpus_per_trial, "address": address}

@@ -2,18 +2,17 @@
 
 from typing import Any
 
-from spgg.grid import Grid
+from spgg.inputs.grid import Grid
 from tune_jobs import (
     algorithm_dynamics,
     algorithm_grid,
+    analyses,
     entropy_grid,
     mean_field_grid,
     punishment_grid,
     start_dynamics,
     trial_statistics,
 )
-from tune_jobs.engine import jobs
-from tune_jobs.engine.sibling import analysis
 
 # In the paper's order, each with its own-group weights: 2 gives the printed numbers, and 1 is the equations.
 STUDIES = [
@@ -40,11 +39,6 @@ def plan(quick: bool) -> tuple[list[Grid], dict[str, Any]]:
     """The grids, and what the report needs to know of them. A section with no title is not shown."""
     grids = [Grid.of(study.values(quick) | {"own_group_weight": weights}) for study, weights in STUDIES]
     sections = [_section(study.name, study.title, grid) for (study, _), grid in zip(STUDIES, grids, strict=True)]
-    extra = [] if quick else [Grid.of(values) for values in analysis("claims").grids()]
+    extra = [] if quick else [Grid.of(values) for values in analyses.claims.grids()]
     sections += [_section("claims", "", grid) for grid in extra]
     return [*grids, *extra], {"reproduction": "quick" if quick else "full", "sections": sections}
-
-
-def run(job: jobs.Job, quick: bool) -> None:
-    grids, record = plan(quick)
-    jobs.run(job, grids, "A quick look at the paper's studies" if quick else "The paper's studies", record)

@@ -5,8 +5,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from spgg import game, terms
-from spgg.settings import Settings
+from spgg.model import games, terms
+from spgg.model.settings import Settings
 
 from .. import labels
 from ..views import View
@@ -48,7 +48,7 @@ def over_time(view: View, points: pd.DataFrame) -> tuple[Figure, str]:
 def rewards(lattice: np.ndarray, settings: Settings) -> np.ndarray:
     """Payoffs after punishment and its cost. A user's own term is left out: reading a folder runs no code."""
     built_in = np.sum([term.table(settings) for term in terms.BUILT_IN], axis=0)
-    return game.payoffs(lattice, settings.r, settings.own_group_weight) + built_in[game.states(lattice)]
+    return games.payoffs(lattice, settings.r, settings.own_group_weight) + built_in[games.states(lattice)]
 
 
 def thinned(cells: np.ndarray) -> np.ndarray:

@@ -5,8 +5,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from spgg.neighbourhood import GROUP
-from spgg.settings import PPO_FAMILY
+from spgg.model.catalogue import LEARNERS
+from spgg.model.codes import GROUP
 
 from ..summary import COOPERATIVE
 from ..views import View
@@ -20,7 +20,7 @@ _LOOKS: list[dict] = [
 
 
 def chances(view: View, points: pd.DataFrame) -> tuple[Figure, str] | None:
-    points = points[points["algorithm"].isin(PPO_FAMILY)]
+    points = points[points["algorithm"].isin(LEARNERS)]
     if points.empty:
         return None
     figure, axes = style.panels(len(points), 3, 2.7, 2.2, sharex=True, sharey=True)

@@ -1,1 +1,1 @@
-"""The Fermi rule and per-agent Q-learning. They run on the CPU and need no RLlib."""
+"""What trains a stack. `spgg/model/catalogue.py` says what each algorithm can do."""

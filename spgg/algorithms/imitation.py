@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from spgg import neighbourhood as nb
-from spgg.baselines.base import Baseline
-from spgg.kernels import baselines
+from spgg.algorithms.stepping import Baseline
+from spgg.kernels import square_fermi
+from spgg.model import codes as nb
 
 
 class Fermi(Baseline):
@@ -12,7 +12,7 @@ class Fermi(Baseline):
         super().begin(run)
         self.noise = self.stack.runs[run].settings.noise
         self.sequential = self.stack.common.update_order == "sequential"
-        self.table = baselines.fermi_table(self.rewards[run], self.noise)
+        self.table = square_fermi.fermi_table(self.rewards[run], self.noise)
 
     def is_absorbed(self, occupancy: np.ndarray) -> bool:
         """Copying cannot bring back a strategy that has died out."""
@@ -21,14 +21,14 @@ class Fermi(Baseline):
     def step(self, run: int, time: int, occupancy: np.ndarray) -> None:
         codes, rewards, strategies = self.codes, self.rewards[run], self.strategies[run]
         if self.sequential:
-            baselines.fermi_sequential(codes, self.size, rewards, self.extra, self.noise, self.keys[run], time)
+            square_fermi.fermi_sequential(codes, self.size, rewards, self.extra, self.noise, self.keys[run], time)
             np.floor_divide(codes, nb.GROUP * nb.RINGS, out=strategies)
         else:
-            random = baselines.randomise(self.keys[run], time, self.words)
+            random = square_fermi.randomise(self.keys[run], time, self.words)
             if self.extra.size:
                 paid = rewards.take(codes) + self.extra
-                baselines.fermi_synchronous_per_agent(codes, self.size, paid, self.noise, random, strategies)
+                square_fermi.fermi_synchronous_per_agent(codes, self.size, paid, self.noise, random, strategies)
             else:
-                baselines.fermi_synchronous(codes, self.size, self.table, random, self.room, strategies)
+                square_fermi.fermi_synchronous(codes, self.size, self.table, random, self.room, strategies)
             self.encode(run)
         self.assess(run, time + 1, occupancy)

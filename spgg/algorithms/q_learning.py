@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from spgg.baselines.base import Baseline
-from spgg.kernels import baselines, stencil
-from spgg.stack import Stack
+from spgg.algorithms.stepping import Baseline
+from spgg.kernels import square_codes, square_fermi
+from spgg.stacks.stack import Stack
 
 
 class QLearning(Baseline):
@@ -19,14 +19,14 @@ class QLearning(Baseline):
     def step(self, run: int, time: int, occupancy: np.ndarray) -> None:
         settings, tables, actions = self.stack.runs[run].settings, self.tables[run], self.strategies[run]
         self.last[:] = actions
-        random = baselines.randomise(self.keys[run], time, self.words)
-        baselines.q_choose(tables, self.last, settings.q_epsilon, random, actions)
+        random = square_fermi.randomise(self.keys[run], time, self.words)
+        square_fermi.q_choose(tables, self.last, settings.q_epsilon, random, actions)
         self.encode(run)
         self.assess(run, time + 1, occupancy)
-        stencil.look_up(self.rewards[run], self.codes, self.paid)
+        square_codes.look_up(self.rewards[run], self.codes, self.paid)
         if self.extra.size:
             self.paid += self.extra
-        baselines.q_update(tables, self.last, actions, self.paid, settings.q_alpha, settings.q_gamma)
+        square_fermi.q_update(tables, self.last, actions, self.paid, settings.q_alpha, settings.q_gamma)
 
     def get_state(self) -> dict[str, np.ndarray]:
         return super().get_state() | {"tables": self.tables.copy()}

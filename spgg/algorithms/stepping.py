@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from spgg import neighbourhood as nb
-from spgg import streams
-from spgg.history import History
-from spgg.kernels import baselines, stencil
-from spgg.stack import Stack
-from spgg.terms import BUILT_IN
+from spgg.kernels import square_codes, square_fermi
+from spgg.model import codes as nb
+from spgg.model import streams
+from spgg.model.terms import BUILT_IN
+from spgg.stacks.record import History
+from spgg.stacks.stack import Stack
 
 _AGENT_STEPS_PER_ITERATION = 2 * 10**8
 
@@ -30,7 +30,7 @@ class Baseline:
         # The run in hand.
         self.codes, self.states = np.empty((2, self.agents), np.uint8)
         self.extra = np.empty(0)  # each agent's whole-lattice term, if there is one
-        self.room, self.words = stencil.scratch(self.size), np.empty((self.agents + 1) // 2, np.uint64)
+        self.room, self.words = square_codes.scratch(self.size), np.empty((self.agents + 1) // 2, np.uint64)
 
     def begin(self, run: int) -> None:
         """Take this run in hand."""
@@ -45,10 +45,10 @@ class Baseline:
         return False
 
     def encode(self, run: int) -> None:
-        stencil.encode(self.strategies[run], self.size, self.room, self.codes)
+        square_codes.encode(self.strategies[run], self.size, self.room, self.codes)
 
     def assess(self, run: int, time: int, occupancy: np.ndarray) -> None:
-        baselines.census(self.codes, self.states, occupancy)
+        square_fermi.census(self.codes, self.states, occupancy)
         if self.stack.whole_lattice:
             payoffs = self.payoffs[run].take(self.codes)
             self.extra = self.stack.lattice_term(run, self.states, payoffs, time, self.history.failures).astype(float)

@@ -5,9 +5,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from spgg.history import History
-from spgg.settings import PPO_FAMILY
-from spgg.stack import Stack
+from spgg.model import catalogue
+from spgg.stacks.record import History
+from spgg.stacks.stack import Stack
 
 
 class Engine(Protocol):
@@ -24,20 +24,20 @@ class Engine(Protocol):
 
 
 def can_use_gpu(stack: Stack) -> bool:
-    return stack.common.algorithm in PPO_FAMILY and stack.common.sampler == "pooled" and not stack.whole_lattice
+    return stack.common.method.has_policy and stack.common.sampler == "pooled" and not stack.whole_lattice
 
 
 def build(stack: Stack, device: str = "cpu", steps_per_iteration: int = 50) -> Engine:
     """Imports only what the algorithm needs: the baselines start without PyTorch."""
-    if stack.common.algorithm == "fermi":
-        from spgg.baselines.fermi import Fermi
+    if stack.common.method.engine is catalogue.Engine.IMITATION:
+        from spgg.algorithms.imitation import Fermi
 
         return Fermi(stack)
-    if stack.common.algorithm == "q-learning":
-        from spgg.baselines.q_learning import QLearning
+    if stack.common.method.engine is catalogue.Engine.Q_LEARNING:
+        from spgg.algorithms.q_learning import QLearning
 
         return QLearning(stack)
-    from spgg.lmfppo.config import LMFPPOConfig
+    from spgg.algorithms.lmfppo.algorithm import LMFPPOConfig
 
     config = LMFPPOConfig().experiment(stack=stack, device=device, steps_per_iteration=steps_per_iteration)
     return config.build_algo()

@@ -6,10 +6,10 @@ from typing import Any
 import torch
 from ray.rllib.callbacks.callbacks import RLlibCallback
 
-from spgg.env import SpatialPublicGoodsEnv
-from spgg.rollouts import Rollout, Trajectories
-from spgg.stack import Stack
-from spgg.terms import BUILT_IN, Term
+from spgg.envs.rllib_env import SpatialPublicGoodsEnv
+from spgg.envs.rollouts import Rollout, Trajectories
+from spgg.model.terms import BUILT_IN, Term
+from spgg.stacks.stack import Stack
 
 
 def env_of(runner: Any) -> SpatialPublicGoodsEnv:

@@ -7,14 +7,14 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from spgg import game
 from spgg.errors import SpggError
-from spgg.settings import Settings
-from spgg.stack import Stack
+from spgg.model import games
+from spgg.model.settings import Settings
+from spgg.stacks.stack import Stack
 
 
 def spaces(settings: Settings) -> tuple[gym.Space[Any], gym.Space[Any]]:
-    highest = game.observation_table(1.0, settings.algorithm).max(axis=0)
+    highest = games.observation_table(1.0, settings.algorithm).max(axis=0)
     return gym.spaces.Box(np.zeros_like(highest), highest), gym.spaces.Discrete(2)
 
 

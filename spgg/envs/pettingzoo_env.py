@@ -6,10 +6,12 @@ from typing import Any, ClassVar
 import gymnasium as gym
 import numpy as np
 
-from spgg import agents, game
+from spgg.envs import per_agent
 from spgg.errors import SpggError
-from spgg.stack import Stack
-from spgg.terms import BUILT_IN
+from spgg.inputs.grid import stack_from
+from spgg.model import games
+from spgg.model.terms import BUILT_IN
+from spgg.stacks.stack import Stack
 
 try:
     from pettingzoo import ParallelEnv
@@ -29,12 +31,12 @@ class LatticeEnv(ParallelEnv[str, np.ndarray, int]):
         self._spaces: dict[str, tuple[gym.Space[Any], gym.Space[Any]]] = {}
         local = [*BUILT_IN, *([stack.term] if stack.term and not stack.whole_lattice else [])]
         self._terms = np.sum([term.table(self._settings) for term in local], axis=0)
-        self._lattice, self._time, self._episodes = stack.starts()[0], 0, agents.Episodes(stack)
+        self._lattice, self._time, self._episodes = stack.starts()[0], 0, per_agent.Episodes(stack)
         self.state_space = gym.spaces.Box(0, 1, self._lattice.shape, np.uint8)
 
     def _spaces_of(self, agent: str) -> tuple[gym.Space[Any], gym.Space[Any]]:
         if agent not in self._spaces:  # each agent has its own, since they are seeded one by one
-            self._spaces[agent] = agents.spaces(self._settings)
+            self._spaces[agent] = per_agent.spaces(self._settings)
         return self._spaces[agent]
 
     def observation_space(self, agent: str) -> gym.Space[Any]:
@@ -49,9 +51,9 @@ class LatticeEnv(ParallelEnv[str, np.ndarray, int]):
         return self._observe(), {agent: {} for agent in self.agents}
 
     def step(self, actions: Mapping[str, int]) -> Any:
-        self._lattice, self._time = agents.lattice_of(actions, self.possible_agents), self._time + 1
-        states = game.states(self._lattice).ravel()
-        payoffs = game.payoffs(self._lattice, self._settings.r, self._settings.own_group_weight).ravel()
+        self._lattice, self._time = per_agent.lattice_of(actions, self.possible_agents), self._time + 1
+        states = games.states(self._lattice).ravel()
+        payoffs = games.payoffs(self._lattice, self._settings.r, self._settings.own_group_weight).ravel()
         rewards = payoffs + self._terms[states]
         if self._stack.whole_lattice:
             rewards += self._stack.lattice_term(0, states, payoffs, self._time, {})
@@ -63,8 +65,8 @@ class LatticeEnv(ParallelEnv[str, np.ndarray, int]):
         return self._observe(), paid, dict.fromkeys(everyone, False), dict.fromkeys(everyone, over), infos
 
     def _observe(self) -> dict[str, np.ndarray]:
-        table = game.observation_table(self._lattice.mean(), self._settings.algorithm)
-        return dict(zip(self.possible_agents, table[game.states(self._lattice).ravel()], strict=True))
+        table = games.observation_table(self._lattice.mean(), self._settings.algorithm)
+        return dict(zip(self.possible_agents, table[games.states(self._lattice).ravel()], strict=True))
 
     def state(self) -> np.ndarray:
         return self._lattice.copy()
@@ -75,7 +77,7 @@ class LatticeEnv(ParallelEnv[str, np.ndarray, int]):
 
 def parallel_env(render_mode: str | None = None, **settings: Any) -> LatticeEnv:
     """The lattice for these settings, such as `parallel_env(size=10, r=4.3, punishment=0.5)`."""
-    stack = Stack.from_config(settings)
+    stack = stack_from(settings)
     if len(stack) != 1:
         raise SpggError(f"parallel_env plays one run, not {len(stack)}. Give single values.")
     return LatticeEnv(stack, render_mode)

@@ -10,10 +10,12 @@ import torch
 from ray.rllib.env.multi_agent_env import MultiAgentEnv
 from torch import Tensor
 
-from spgg import agents, devices, game
+from spgg.envs import per_agent
 from spgg.errors import SpggError
-from spgg.lattices import CompiledLattices, Lattices
-from spgg.stack import Stack
+from spgg.inputs.grid import stack_from
+from spgg.model import games
+from spgg.stacks import devices
+from spgg.stacks.square_populations import CompiledLattices, Lattices
 
 
 class SpatialPublicGoodsEnv(MultiAgentEnv):
@@ -26,15 +28,15 @@ class SpatialPublicGoodsEnv(MultiAgentEnv):
     def __init__(self, config: Mapping[str, Any] | None = None, device: torch.device | None = None) -> None:
         # MultiAgentEnv.__init__ would list millions of agents that the array interface never names.
         self._agent_ids: set[int] = set()
-        self.stack = Stack.from_config(config or {})
+        self.stack = stack_from(config or {})
         self.device = device or torch.device("cpu")
-        self.single_observation_space, self.single_action_space = agents.spaces(self.stack.common)
+        self.single_observation_space, self.single_action_space = per_agent.spaces(self.stack.common)
         self.payoff_tables = torch.as_tensor(self.stack.payoff_tables(), device=self.device)
-        table = game.observation_table(0.0, self.stack.common.algorithm)
+        table = games.observation_table(0.0, self.stack.common.algorithm)
         self._observations = torch.as_tensor(table, device=self.device).repeat(len(self.stack), 1, 1)
         kind = CompiledLattices if devices.compiled(self.device) else Lattices
         self.lattices = kind(self.stack.starts(), [run.seed for run in self.stack.runs], self.device)
-        self.time, self._episodes = 0, agents.Episodes(self.stack)
+        self.time, self._episodes = 0, per_agent.Episodes(self.stack)
         self.cooperation = self.lattices.cooperation()
         self.failures: dict[int, str] = {}
         # Set by LMFPPO, whose runs are one long episode. `reset` then keeps the lattice, and steps are logged.
@@ -65,7 +67,7 @@ class SpatialPublicGoodsEnv(MultiAgentEnv):
     def observe(self) -> Tensor:
         """The observation of each state: [runs, states, features]."""
         table = self._observations.clone()
-        table[:, :, game.GLOBAL_COLUMN] = self.cooperation[:, None]
+        table[:, :, games.GLOBAL_COLUMN] = self.cooperation[:, None]
         return table
 
     def advance(self, chances: Tensor) -> Tensor:
@@ -88,7 +90,7 @@ class SpatialPublicGoodsEnv(MultiAgentEnv):
         return self._per_agent(), self._infos()
 
     def step(self, action_dict: Mapping[int, Any]) -> tuple[dict[Any, Any], ...]:
-        self.place(agents.lattice_of(action_dict, self.possible_agents)[None], self.time + 1)
+        self.place(per_agent.lattice_of(action_dict, self.possible_agents)[None], self.time + 1)
         self._log()
         rewards = dict(enumerate(self.payoffs()[0].tolist()))
         return self._per_agent(), rewards, {"__all__": False}, {"__all__": False}, self._infos()

@@ -8,9 +8,9 @@ import torch
 from ray.rllib.core.columns import Columns
 from torch import Tensor
 
-from spgg import game
-from spgg import neighbourhood as nb
-from spgg.env import SpatialPublicGoodsEnv
+from spgg.envs.rllib_env import SpatialPublicGoodsEnv
+from spgg.model import codes as nb
+from spgg.model import games
 
 COUNTS = "counts"
 STATES = "states"
@@ -83,10 +83,10 @@ class Trajectories(Rollout):
         own = [episode.agent_episodes[agent] for agent in env.possible_agents]
         seen = np.stack([np.asarray(agent.get_observations()) for agent in own], axis=1)
         rewards = np.stack([np.asarray(agent.get_rewards(), float) for agent in own], axis=1)
-        states = game.observed_states(seen)
-        tables = np.stack([game.observation_table(g, settings.algorithm) for g in seen[:, 0, game.GLOBAL_COLUMN]])
+        states = games.observed_states(seen)
+        tables = np.stack([games.observation_table(g, settings.algorithm) for g in seen[:, 0, games.GLOBAL_COLUMN]])
         lattices = (states[1:] // nb.GROUP).reshape(-1, settings.size, settings.size)
-        payoffs = game.payoffs(lattices, settings.r, settings.own_group_weight).reshape(rewards.shape)
+        payoffs = games.payoffs(lattices, settings.r, settings.own_group_weight).reshape(rewards.shape)
         tensors = [torch.from_numpy(array[None]) for array in (tables, rewards, states, payoffs)]
         start, added = own[0].get_infos(0)["step"], dict(episode.custom_data.get("added", {}))
         return cls(tensors[0], tensors[1], tensors[2], tensors[3], start, added=added)

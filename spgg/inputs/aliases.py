@@ -6,10 +6,10 @@ That release stored 4.199999999999999 as it came, and labelled a term by its byt
 from collections.abc import Mapping
 from typing import Any
 
-from spgg.numbers import meant
-from spgg.settings import Run, Settings, digest
+from spgg.inputs.user_code import UserTerm
+from spgg.model.settings import Run, Settings, digest
+from spgg.model.values import meant
 from spgg.store.results import Results, setting_columns
-from spgg.term_sources import UserTerm
 
 
 def _tidied(point: Settings, scales: Mapping[str, float]) -> Settings:

@@ -18,13 +18,13 @@ from typing import Any
 
 import numpy as np
 
-from spgg.settings import digest
+from spgg.model.settings import digest
 
 _LIBRARIES = (
     sysconfig.get_path("stdlib"),
     *site.getsitepackages(),
     site.getusersitepackages(),
-    str(Path(__file__).parent) + "/",
+    str(Path(__file__).parents[1]) + "/",
 )
 
 

@@ -10,11 +10,13 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from spgg import settings as declared
-from spgg import start_files, term_sources, warm_starts
 from spgg.errors import SpggError, suggest
-from spgg.numbers import all_meant, finite_number, items, split, whole_number
-from spgg.settings import FIELDS, MAX_SEED, NONE, STARTS, Run, Settings
+from spgg.inputs import start_files, user_code, warm_starts
+from spgg.model import settings as declared
+from spgg.model.settings import FIELDS, MAX_SEED, NONE, STARTS, Run, Settings
+from spgg.model.starts import WarmStart
+from spgg.model.values import all_meant, finite_number, items, split, whole_number
+from spgg.stacks.stack import Stack
 
 MAX_POINTS = 100_000
 MAX_RUNS = 1_000_000
@@ -34,7 +36,7 @@ def _files(name: str, given: Any, base: Path) -> list[Any]:
 def _read_input(name: str, item: Any, base: Path) -> Any:
     """The content behind a value that names a file or is a function. None for a plain word."""
     if name == "reward" and callable(item):
-        return term_sources.from_function(item)
+        return user_code.from_function(item)
     if name == "start" and start_files.is_array(item):
         return start_files.from_array(item)
     word = str(item)
@@ -44,7 +46,7 @@ def _read_input(name: str, item: Any, base: Path) -> Any:
         return None if is_word else start_files.read(path)
     if word.lower() == NONE:
         return None
-    return term_sources.from_file(word, base) if name == "reward" else warm_starts.read(word, base)
+    return user_code.from_file(word, base) if name == "reward" else warm_starts.read(word, base)
 
 
 def _values(name: str, given: Any, base: Path, inputs: dict[str, Any]) -> list[Any]:
@@ -149,7 +151,7 @@ class Grid:
     def probe(self) -> None:
         """Try the user's terms and warm starts. A whole-lattice term is tried at the grid's two ends."""
         for label, content in self.inputs.items():
-            if isinstance(content, warm_starts.WarmStart):
+            if isinstance(content, WarmStart):
                 content.only(self.seeds)
             elif users := [point for point in self.points if point.reward == label]:
                 reads = {tuple(p.columns().get(name) for name in content.arguments): p for p in users}
@@ -161,3 +163,12 @@ class Grid:
         """Settings that were given, and that none of the grid's algorithms reads."""
         algorithms = self.values.get("algorithm", [declared.DEFAULTS["algorithm"]])
         return [name for name in self.values if not any(declared.applies(name, a) for a in algorithms)]
+
+
+def stack_from(config: Mapping[str, Any]) -> Stack:
+    """From an `env_config`: settings by name, and `seed` or `seeds`."""
+    if "stack" in config:
+        return config["stack"]
+    grid = Grid.of({"seeds": 1} | {"first_seed" if k == "seed" else k: v for k, v in config.items()})
+    grid.probe()
+    return Stack.of(grid.runs(), grid.inputs)

@@ -5,15 +5,14 @@ import re
 import unicodedata
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from spgg import text
 from spgg.errors import SpggError
-from spgg.settings import digest
+from spgg.inputs import text
+from spgg.model.starts import StartFile
 
 MAX_SIDE = 4000
 MAX_BYTES = 160 * 2**20  # the largest lattice as a float64 array, or as UTF-16 CSV
@@ -21,21 +20,6 @@ _SEPARATORS = re.compile(r"\s*[,;|]\s*|\s+")
 _CELL = re.compile(r"([01])(?:\.0*)?(?:e[+-]?0+)?", re.IGNORECASE)
 _COMMENT = re.compile(r"```|#(?!N/A|[A-Z/0]+[!?])")  # but not a spreadsheet's #N/A or #REF!
 _WORDS = {"false": "0", "true": "1"}
-
-
-@dataclass(frozen=True)
-class StartFile:
-    name: str
-    lattice: np.ndarray
-
-    @property
-    def label(self) -> str:
-        return f"file:{self.name}#{digest(self.lattice.tobytes())}"
-
-    @property
-    def files(self) -> dict[str, bytes]:
-        lines = np.pad(self.lattice + ord("0"), ((0, 0), (0, 1)), constant_values=ord("\n"))
-        return {f"{self.name}.txt": lines.tobytes()}
 
 
 def read(path: Path) -> StartFile:

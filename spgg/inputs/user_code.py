@@ -11,10 +11,10 @@ from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import Any
 
-from spgg import text
 from spgg.errors import SpggError, TermError, suggest
-from spgg.fingerprints import Dependencies, PortableDependencies, is_users
-from spgg.terms import Term, describe
+from spgg.inputs import text
+from spgg.inputs.fingerprints import Dependencies, PortableDependencies, is_users
+from spgg.model.terms import Term, describe
 
 
 class UserTerm(Term):

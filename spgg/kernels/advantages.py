@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from spgg.kernels.jit import kernel
-from spgg.neighbourhood import CODES, GROUP, RINGS, STATES
+from spgg.model.codes import CODES, GROUP, RINGS, STATES
 
 EPSILON = 1e-8
 

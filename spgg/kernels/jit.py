@@ -6,10 +6,10 @@ from typing import Any
 
 import numba
 
-from spgg.settings import digest
+from spgg.model.settings import digest
 
 _HERE = Path(__file__).parent
-_SOURCES = [*sorted(_HERE.glob("*.py")), _HERE.parent / "neighbourhood.py", _HERE.parent / "streams.py"]
+_SOURCES = [*sorted(_HERE.glob("*.py")), _HERE.parent / "model/codes.py", _HERE.parent / "model/streams.py"]
 # Numba notices an edit to a kernel's own file, but not to a kernel or constant that it inlines.
 _VERSION = digest(b"".join(path.read_bytes() for path in _SOURCES))
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from spgg.kernels.jit import kernel
-from spgg.streams import GAMMA, MULTIPLIERS, PER_STEP
+from spgg.model.streams import GAMMA, MULTIPLIERS, PER_STEP
 
 _GAMMA, _FIRST, _SECOND = (np.uint64(word) for word in (GAMMA, *MULTIPLIERS))
 

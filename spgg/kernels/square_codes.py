@@ -3,7 +3,7 @@
 import numpy as np
 
 from spgg.kernels.jit import kernel
-from spgg.neighbourhood import GROUP, REACH, STATES, STENCIL
+from spgg.model.codes import GROUP, REACH, STATES, STENCIL
 
 _TAPS = len(STENCIL)
 

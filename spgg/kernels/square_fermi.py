@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from spgg.kernels import splitmix, stencil
+from spgg.kernels import splitmix, square_codes
 from spgg.kernels.jit import kernel
-from spgg.neighbourhood import CODES, DEGREE, GROUP, OFFSETS, REACH, RINGS, STENCIL
-from spgg.streams import COARSE, FINE
+from spgg.model.codes import CODES, DEGREE, GROUP, OFFSETS, REACH, RINGS, STENCIL
+from spgg.model.streams import COARSE, FINE
 
 _OFFSETS = np.array(OFFSETS)
 _COOPERATES = GROUP * RINGS  # the lowest code of a cooperator
@@ -27,7 +27,7 @@ def randomise(key: Any, step: int, words: np.ndarray) -> np.ndarray:
 def census(codes: np.ndarray, states: np.ndarray, occupancy: np.ndarray) -> None:
     for cell in range(codes.size):
         states[cell] = codes[cell] // np.uint8(RINGS)
-    stencil.count_states(states, occupancy)
+    square_codes.count_states(states, occupancy)
 
 
 @kernel
@@ -52,7 +52,7 @@ def fermi_synchronous(
     codes: np.ndarray, size: int, table: np.ndarray, random: np.ndarray, room: np.ndarray, out: np.ndarray
 ) -> None:
     padded, width = room[0], size + 2 * REACH
-    stencil.pad(codes, size, padded)
+    square_codes.pad(codes, size, padded)
     pairs = np.empty(size, np.uint16)
     for row in range(size):
         corner, first = (row + REACH) * width + REACH, row * size
@@ -71,7 +71,7 @@ def fermi_synchronous(
 @kernel
 def _neighbour(cell: int, size: int, down: int, right: int) -> int:
     row, column = divmod(np.uint32(cell), np.uint32(size))
-    return stencil.wrap(np.int64(row) + down, size) * size + stencil.wrap(np.int64(column) + right, size)
+    return square_codes.wrap(np.int64(row) + down, size) * size + square_codes.wrap(np.int64(column) + right, size)
 
 
 @kernel

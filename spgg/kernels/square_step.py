@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from spgg.kernels import splitmix, stencil
+from spgg.kernels import splitmix, square_codes
 from spgg.kernels.jit import kernel
-from spgg.neighbourhood import CODES, RINGS, STATES, STENCIL
-from spgg.streams import COARSE, FINE, GAPS
+from spgg.model.codes import CODES, RINGS, STATES, STENCIL
+from spgg.model.streams import COARSE, FINE, GAPS
 
 # Below this many agents the dense path is cheap, and draws exactly as the other samplers do.
 SPARSE_FROM = 1024
@@ -112,8 +112,8 @@ def _count_around(
     for cell in exceptions:
         row, column = divmod(np.uint32(cell), np.uint32(size))
         for tap in range(len(STENCIL)):
-            down = stencil.wrap(np.int64(row) + STENCIL[tap, 0], size)
-            there = np.uint64(down * size + stencil.wrap(np.int64(column) + STENCIL[tap, 1], size))
+            down = square_codes.wrap(np.int64(row) + STENCIL[tap, 0], size)
+            there = np.uint64(down * size + square_codes.wrap(np.int64(column) + STENCIL[tap, 1], size))
             reached[np.uint64(found)] = there
             found += shifts[there] == 0
             shifts[there] += STENCIL[tap, 2]
@@ -155,7 +155,7 @@ def advance(
 ) -> None:
     """Step every run of a stack. `listed` and `lengths` cache where each run's unusual states are."""
     agents = size * size
-    room, words = stencil.scratch(size), np.empty((agents + 7) // 8, np.uint64)
+    room, words = square_codes.scratch(size), np.empty((agents + 7) // 8, np.uint64)
     actions, codes = np.zeros(8 * words.size, np.uint8), np.empty(agents, np.uint8)
     chance, breaking = np.empty(STATES), np.empty(STATES)
     for run in range(len(states)):
@@ -181,7 +181,7 @@ def advance(
             )
         else:
             _draw_all(own, chance, keys[run], step, words, actions)
-            stencil.encode(actions, size, room, codes)
+            square_codes.encode(actions, size, room, codes)
             _count_all(own, codes, count)
             lengths[run] = UNLISTED
         _occupancy(count, occupancy[run])

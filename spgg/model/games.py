@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from spgg import neighbourhood as nb
-from spgg import streams
+from spgg.model import catalogue, streams
+from spgg.model import codes as nb
 
 
 def start_lattice(name: str, size: int, seed: int, episode: int = 0) -> np.ndarray:
@@ -45,8 +45,7 @@ GLOBAL_COLUMN = 2
 
 
 def features(algorithm: str) -> int:
-    """Plain PPO does not see the local mean field."""
-    return 3 if algorithm == "ppo" else 4
+    return catalogue.of(algorithm).features
 
 
 def observation_table(cooperation: float, algorithm: str) -> np.ndarray:

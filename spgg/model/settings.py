@@ -9,23 +9,19 @@ from typing import Annotated, Any, Literal, NamedTuple, get_args
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError, model_validator
 
 from spgg.errors import SpggError, suggest
+from spgg.model import catalogue
 
-PPO_FAMILY = ("lmfppo-ubp", "lmfppo", "ppo")
-ALGORITHMS = (*PPO_FAMILY, "fermi", "q-learning")
 STARTS = ("half", "random", "all-defect", "all-cooperate", "checkerboard")
 NONE = "none"
 MAX_PER_AGENT_SIZE = 100
 MAX_SEED = 2**32 - 1
 
 
-def _setting(
-    default: Any, text: str, only: tuple[str, ...] = ALGORITHMS, *, per_run: bool = False, **limits: Any
-) -> Any:
-    """`only`: the algorithms that read it. `per_run`: it may differ between the runs of one stack."""
-    extra: dict[str, Any] = {"only": only, "per_run": per_run}
+def _setting(default: Any, text: str, *, per_run: bool = False, **limits: Any) -> Any:
+    """`per_run`: it may differ between the runs of one stack."""
     if isinstance(default, float):
         limits["allow_inf_nan"] = False
-    return Field(default, description=text, json_schema_extra=extra, **limits)
+    return Field(default, description=text, json_schema_extra={"per_run": per_run}, **limits)
 
 
 class Settings(BaseModel):
@@ -33,9 +29,7 @@ class Settings(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 
-    algorithm: Literal["lmfppo-ubp", "lmfppo", "ppo", "fermi", "q-learning"] = _setting(
-        "lmfppo-ubp", "How agents choose"
-    )
+    algorithm: str = _setting("lmfppo-ubp", "How agents choose")
     r: float = _setting(4.3, "Enhancement factor of the public good", per_run=True, ge=0, le=1000)
     punishment: float = _setting(
         0.0,
@@ -59,37 +53,33 @@ class Settings(BaseModel):
     )
     reward: str = _setting(NONE, "Your own reward term, as FILE.py:FUNCTION; its parameters become flags")
 
-    entropy: float = _setting(0.01, "ρ: weight of the entropy bonus", PPO_FAMILY, per_run=True, ge=0, le=1000)
-    learning_rate: float = _setting(1e-3, "Adam's first step size", PPO_FAMILY, ge=0)
-    lr_step: int = _setting(1000, "StepLR: optimiser steps between decays", PPO_FAMILY, ge=1, le=10**9)
-    lr_decay: float = _setting(0.5, "StepLR: factor of each decay", PPO_FAMILY, gt=0, le=1)
-    gamma: float = _setting(0.99, "γ: discount factor", PPO_FAMILY, ge=0, le=1)
-    gae_lambda: float = _setting(0.95, "λ of generalised advantage estimation", PPO_FAMILY, ge=0, le=1)
-    clip: float = _setting(0.2, "ε: clip range of the probability ratio", PPO_FAMILY, gt=0, le=1000)
-    value_weight: float = _setting(0.5, "δ: weight of the value loss", PPO_FAMILY, ge=0, le=1000)
-    max_grad_norm: float = _setting(0.5, "A run's gradient is clipped to this norm", PPO_FAMILY, gt=0)
-    epochs: int = _setting(1, "K: optimiser steps per rollout", PPO_FAMILY, ge=1, le=1000)
-    rollout: int = _setting(1, "Lattice steps between updates", PPO_FAMILY, ge=1, le=10_000)
-    hidden: int = _setting(64, "Width of the two hidden layers", PPO_FAMILY, ge=1, le=1024)
+    entropy: float = _setting(0.01, "ρ: weight of the entropy bonus", per_run=True, ge=0, le=1000)
+    learning_rate: float = _setting(1e-3, "Adam's first step size", ge=0)
+    lr_step: int = _setting(1000, "StepLR: optimiser steps between decays", ge=1, le=10**9)
+    lr_decay: float = _setting(0.5, "StepLR: factor of each decay", gt=0, le=1)
+    gamma: float = _setting(0.99, "γ: discount factor", ge=0, le=1)
+    gae_lambda: float = _setting(0.95, "λ of generalised advantage estimation", ge=0, le=1)
+    clip: float = _setting(0.2, "ε: clip range of the probability ratio", gt=0, le=1000)
+    value_weight: float = _setting(0.5, "δ: weight of the value loss", ge=0, le=1000)
+    max_grad_norm: float = _setting(0.5, "A run's gradient is clipped to this norm", gt=0)
+    epochs: int = _setting(1, "K: optimiser steps per rollout", ge=1, le=1000)
+    rollout: int = _setting(1, "Lattice steps between updates", ge=1, le=10_000)
+    hidden: int = _setting(64, "Width of the two hidden layers", ge=1, le=1024)
     critic_target: Literal["standardised", "textbook"] = _setting(
-        "standardised", "The advantage added to V(x) in the critic's target; textbook is the raw one", PPO_FAMILY
+        "standardised", "The advantage added to V(x) in the critic's target; textbook is the raw one"
     )
     sampler: Literal["pooled", "per-agent"] = _setting(
-        "pooled", f"per-agent is RLlib's own runner, for sizes up to {MAX_PER_AGENT_SIZE}", PPO_FAMILY
+        "pooled", f"per-agent is RLlib's own runner, for sizes up to {MAX_PER_AGENT_SIZE}"
     )
-    warm_start: str = _setting(
-        NONE, "Begin from stored policies: DIR, DIR@r=5.5 or DIR@run=ID", PPO_FAMILY, per_run=True
-    )
+    warm_start: str = _setting(NONE, "Begin from stored policies: DIR, DIR@r=5.5 or DIR@run=ID", per_run=True)
 
-    noise: float = _setting(0.1, "K: noise of the Fermi rule", ("fermi",), per_run=True, gt=0, le=1000)
+    noise: float = _setting(0.1, "K: noise of the Fermi rule", per_run=True, gt=0, le=1000)
     update_order: Literal["synchronous", "sequential"] = _setting(
-        "synchronous", "Fermi updates all at once, or one random agent at a time", ("fermi",)
+        "synchronous", "Fermi updates all at once, or one random agent at a time"
     )
-    q_alpha: float = _setting(0.8, "α: Q-learning's step size", ("q-learning",), per_run=True, ge=0, le=1)
-    q_gamma: float = _setting(0.8, "γ: Q-learning's discount", ("q-learning",), per_run=True, ge=0, le=1)
-    q_epsilon: float = _setting(
-        0.3, "ε: chance of a random action in Q-learning", ("q-learning",), per_run=True, ge=0, le=1
-    )
+    q_alpha: float = _setting(0.8, "α: Q-learning's step size", per_run=True, ge=0, le=1)
+    q_gamma: float = _setting(0.8, "γ: Q-learning's discount", per_run=True, ge=0, le=1)
+    q_epsilon: float = _setting(0.3, "ε: chance of a random action in Q-learning", per_run=True, ge=0, le=1)
 
     parameters: tuple[tuple[str, float], ...] = Field((), description="Values for the reward term")
 
@@ -105,6 +95,10 @@ class Settings(BaseModel):
                 f"Use a size of at most {MAX_PER_AGENT_SIZE}, or the pooled sampler."
             )
         return values | {"parameters": tuple(sorted(dict(given.get("parameters", ())).items()))}
+
+    @property
+    def method(self) -> catalogue.Algorithm:
+        return catalogue.of(self.algorithm)
 
     def but(self, **changes: Any) -> "Settings":
         return Settings(**self.model_dump() | changes)
@@ -153,19 +147,16 @@ def digest(content: bytes) -> str:
 
 
 def defaults_for(algorithm: str) -> dict[str, Any]:
-    return DEFAULTS | {
-        "algorithm": algorithm,
-        "punishment": 0.5 if algorithm == "lmfppo-ubp" else 0.0,
-        "steps": 1000 if algorithm in PPO_FAMILY else 10_000,
-    }
+    entry = catalogue.of(algorithm)
+    return DEFAULTS | {"algorithm": algorithm, "punishment": entry.punishment, "steps": entry.steps}
 
 
 def applies(name: str, algorithm: str) -> bool:
-    return name not in _EXTRA or algorithm in _EXTRA[name]["only"]
+    return name in catalogue.of(algorithm).reads or all(name not in own.reads for own in catalogue.ALGORITHMS.values())
 
 
 def choices(name: str) -> tuple[str, ...]:
-    return get_args(FIELDS[name].annotation)
+    return tuple(catalogue.ALGORITHMS) if name == "algorithm" else get_args(FIELDS[name].annotation)
 
 
 def limits(name: str) -> str:

@@ -14,10 +14,10 @@ from typing import Any
 
 import numpy as np
 
-from spgg import game
-from spgg import neighbourhood as nb
 from spgg.errors import TermError
-from spgg.settings import FIELDS, Settings
+from spgg.model import codes as nb
+from spgg.model import games
+from spgg.model.settings import FIELDS, Settings
 
 LOCAL_ARGUMENTS = ("strategy", "neighbours", "neighbors")
 LATTICE_ARGUMENTS = ("lattice", "payoff", "step")
@@ -109,8 +109,8 @@ class Term:
 
     def probe(self, settings: Settings) -> None:
         """Call the term as a run would, so that most mistakes show before a sweep starts."""
-        lattice = game.start_lattice("random", settings.size if self.whole_lattice else 8, seed=0)
-        states, payoffs = game.states(lattice), game.payoffs(lattice, settings.r, settings.own_group_weight)
+        lattice = games.start_lattice("random", settings.size if self.whole_lattice else 8, seed=0)
+        states, payoffs = games.states(lattice), games.payoffs(lattice, settings.r, settings.own_group_weight)
         if self.whole_lattice:
             self.per_agent(settings, states, payoffs, 1)
             return

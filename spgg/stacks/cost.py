@@ -1,6 +1,6 @@
 """Rough memory and time per run. They size stacks, and never change a result."""
 
-from spgg.settings import PPO_FAMILY, Settings
+from spgg.model.settings import Settings
 
 # What a worker holds before its first run: Python, PyTorch, RLlib and Numba.
 WORKER_BYTES = 600 * 2**20
@@ -13,8 +13,8 @@ def _weights(settings: Settings) -> int:
 def memory(settings: Settings, whole_lattice: bool, gpu: bool = False) -> tuple[int, int]:
     """Bytes that a stack needs once, and bytes for each of its runs."""
     agents, series = settings.size**2, 0 if gpu else 200 * settings.steps
-    if settings.algorithm not in PPO_FAMILY:
-        own = 22 if settings.algorithm == "q-learning" else 6
+    if not settings.method.has_policy:
+        own = settings.method.agent_bytes
         return agents * (64 if whole_lattice else 16), agents * own + series
     rollout = min(settings.rollout, settings.steps)
     network = 48 * _weights(settings) + 160 * rollout * settings.hidden + 40_000
@@ -29,7 +29,7 @@ def memory(settings: Settings, whole_lattice: bool, gpu: bool = False) -> tuple[
 def seconds(settings: Settings, whole_lattice: bool) -> tuple[float, float]:
     """CPU time that a stack needs once, and time for each of its runs."""
     agents = settings.size**2
-    if settings.algorithm not in PPO_FAMILY:
+    if not settings.method.has_policy:
         each = 12 if whole_lattice or settings.update_order == "sequential" else 1.5
         return 0.0, settings.steps * (6e-6 + agents * each * 1e-9)
     if settings.sampler == "per-agent":

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spgg.history import SERIES, History
-from spgg.stack import Stack
+from spgg.stacks.record import SERIES, History
+from spgg.stacks.stack import Stack
 
 
 class Curves(NamedTuple):

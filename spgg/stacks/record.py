@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from spgg import game
-from spgg.stack import Stack
+from spgg.model import games
+from spgg.stacks.stack import Stack
 
 # The glossary is in docs/results.md.
 GAME_SERIES = ("cooperation", "payoff", "punishment", "reward")
@@ -15,7 +15,7 @@ SERIES = (*GAME_SERIES, *LOSS_SERIES)
 
 class History:
     def __init__(self, stack: Stack, strategies: np.ndarray) -> None:
-        self._rates = game.payoff_per_cooperator(stack.each("r"), stack.each("own_group_weight"))
+        self._rates = games.payoff_per_cooperator(stack.each("r"), stack.each("own_group_weight"))
         self._chunks: dict[str, list[np.ndarray]] = {name: [] for name in SERIES}
         self.snapshots: dict[int, np.ndarray] = {}  # by step: [runs, packed bits]
         self.failures: dict[int, str] = {}  # by place in the stack

@@ -4,10 +4,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from spgg import neighbourhood as nb
-from spgg import streams
-from spgg.kernels import stencil
-from spgg.kernels import step as compiled
+from spgg.kernels import square_codes
+from spgg.kernels import square_step as compiled
+from spgg.model import codes as nb
+from spgg.model import streams
 
 
 class Lattices:
@@ -56,11 +56,11 @@ class Lattices:
 class CompiledLattices(Lattices):
     def place(self, strategies: Tensor) -> None:
         self.states = strategies.reshape(self.runs, -1) * nb.GROUP
-        stencil.encode_states(self.states.numpy(), self.size, self.states.numpy())
+        square_codes.encode_states(self.states.numpy(), self.size, self.states.numpy())
         self.states //= nb.RINGS
         self.occupancy = torch.empty(self.runs, nb.STATES, dtype=torch.int64)
         for states, occupancy in zip(self.states.numpy(), self.occupancy.numpy(), strict=True):
-            stencil.count_states(states, occupancy)
+            square_codes.count_states(states, occupancy)
         self._work = (
             np.empty((self.runs, int(compiled.LISTED_SHARE * self.agents) + 2), np.int32),
             np.full(self.runs, compiled.UNLISTED),
@@ -70,9 +70,9 @@ class CompiledLattices(Lattices):
 
     def look_up(self, tables: Tensor) -> Tensor:
         codes, out = np.empty((self.runs, self.agents), np.uint8), np.empty((self.runs, self.agents))
-        stencil.encode_states(self.states.numpy(), self.size, codes)
+        square_codes.encode_states(self.states.numpy(), self.size, codes)
         for table, own, row in zip(tables.numpy(), codes, out, strict=True):
-            stencil.look_up(table, own, row)
+            square_codes.look_up(table, own, row)
         return torch.from_numpy(out)
 
     def advance(self, chances: Tensor, step: int) -> Tensor:

@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from spgg import game
 from spgg.errors import SpggError, TermError
-from spgg.grid import Grid
-from spgg.settings import Run, Settings
-from spgg.terms import Term
-from spgg.warm_starts import WarmStart
+from spgg.model import games
+from spgg.model.settings import Run, Settings
+from spgg.model.starts import WarmStart
+from spgg.model.terms import Term
 
 SNAPSHOT_STEPS = (0, *(10**power for power in range(8)))
 
@@ -34,15 +33,6 @@ class Stack:
             if seeds:
                 used[label] = content.only(seeds) if isinstance(content, WarmStart) else content
         return cls(tuple(runs), used, frozenset(frames))
-
-    @classmethod
-    def from_config(cls, config: Mapping[str, Any]) -> "Stack":
-        """From an `env_config`: settings by name, and `seed` or `seeds`."""
-        if "stack" in config:
-            return config["stack"]
-        grid = Grid.of({"seeds": 1} | {"first_seed" if k == "seed" else k: v for k, v in config.items()})
-        grid.probe()
-        return cls.of(grid.runs(), grid.inputs)
 
     def __deepcopy__(self, memo: Any) -> "Stack":
         return self  # RLlib copies its config a dozen times per build
@@ -72,13 +62,13 @@ class Stack:
             [
                 self.inputs[s.start].lattice
                 if s.start in self.inputs
-                else game.start_lattice(s.start, s.size, own if seed is None else seed, episode)
+                else games.start_lattice(s.start, s.size, own if seed is None else seed, episode)
                 for s, own in self.runs
             ]
         )
 
     def payoff_tables(self) -> np.ndarray:
-        return np.stack([game.payoff_table(s.r, s.own_group_weight) for s, _ in self.runs])
+        return np.stack([games.payoff_table(s.r, s.own_group_weight) for s, _ in self.runs])
 
     def tables(self, term: Term) -> np.ndarray:
         by_point = {point: term.table(point) for point in {run.settings for run in self.runs}}

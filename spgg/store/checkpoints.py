@@ -15,9 +15,9 @@ import numpy as np
 
 from spgg import __version__
 from spgg.errors import SpggError
-from spgg.settings import NONE, Run, Settings
-from spgg.stack import Stack
-from spgg.start_files import StartFile
+from spgg.model.settings import NONE, Run, Settings
+from spgg.model.starts import StartFile
+from spgg.stacks.stack import Stack
 from spgg.store.files import write_atomically
 
 FORMAT = 1

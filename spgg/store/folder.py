@@ -12,7 +12,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from spgg.errors import SpggError
-from spgg.settings import Run
+from spgg.model.settings import Run
 from spgg.store import manifest, trial_files
 from spgg.store.files import PARTIAL, write_atomically, writing
 

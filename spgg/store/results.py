@@ -10,12 +10,13 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from spgg import neighbourhood as nb
-from spgg import settings as declared
 from spgg.errors import SpggError, suggest
-from spgg.history import SERIES
-from spgg.numbers import all_meant, finite_number, meant, split
-from spgg.settings import DEFAULTS, FIELDS, PPO_FAMILY, Settings
+from spgg.model import codes as nb
+from spgg.model import settings as declared
+from spgg.model.catalogue import LEARNERS
+from spgg.model.settings import DEFAULTS, FIELDS, Settings
+from spgg.model.values import all_meant, finite_number, meant, split
+from spgg.stacks.record import SERIES
 from spgg.store import manifest, trial_files
 from spgg.store.folder import MISSING
 from spgg.store.trial_files import RECORDED
@@ -159,7 +160,7 @@ class Results:
 
     def _policy_column(self, runs: Runs | None, column: str) -> dict[str, np.ndarray]:
         ids = self._ids(runs)
-        learners = [run for run, a in zip(ids, self._rows.loc[ids, "algorithm"], strict=True) if a in PPO_FAMILY]
+        learners = [run for run, a in zip(ids, self._rows.loc[ids, "algorithm"], strict=True) if a in LEARNERS]
         found = {}
         for table, places in self._tables("policies", learners, [column]):
             rows = table[column].combine_chunks().flatten().to_numpy().reshape(len(table), -1)

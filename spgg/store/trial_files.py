@@ -13,9 +13,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from spgg.errors import SpggError
-from spgg.history import History
-from spgg.settings import digest
-from spgg.stack import Stack
+from spgg.model.settings import digest
+from spgg.stacks.record import History
+from spgg.stacks.stack import Stack
 
 FORMAT = 2
 INDEX = "trial.json"

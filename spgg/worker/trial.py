@@ -9,11 +9,13 @@ from typing import Any
 import ray
 from ray import tune
 
-from spgg import curves, embedded, engines, footprint
-from spgg.curves import News
+from spgg.algorithms import training
 from spgg.errors import SpggError
-from spgg.stack import Stack
+from spgg.stacks import cost, news
+from spgg.stacks.news import News
+from spgg.stacks.stack import Stack
 from spgg.store import trial_files
+from spgg.worker import private_ray
 
 NEWS = "spgg_news"
 REPORT_SECONDS = 2.0
@@ -28,7 +30,7 @@ def gpu_memory() -> int | None:
 
 def parts(stack: Stack, memory: float) -> list[Stack]:
     """Only a worker knows its GPU's memory, so it cuts the stack to fit. A fifth is left to CUDA itself."""
-    once, each = footprint.memory(stack.common, stack.whole_lattice, gpu=True)
+    once, each = cost.memory(stack.common, stack.whole_lattice, gpu=True)
     size = int((0.8 * memory - once) // each)
     if size < 1:
         raise SpggError(
@@ -40,16 +42,16 @@ def parts(stack: Stack, memory: float) -> list[Stack]:
 
 def _train(stack: Stack, device: str, node: str, last: News) -> Iterator[News]:
     """Yields a report now and then, and adds the outcome to `last`."""
-    once, each = footprint.seconds(stack.common, stack.whole_lattice)
+    once, each = cost.seconds(stack.common, stack.whole_lattice)
     steps = stack.common.steps
-    engine = engines.build(stack, device, min(max(int(0.5 * steps / (once + each * len(stack))), 1), 250))
+    engine = training.build(stack, device, min(max(int(0.5 * steps / (once + each * len(stack))), 1), 250))
     try:
         reported, due = -1, time.monotonic() + REPORT_SECONDS
         while not engine.train()["done"]:
             if time.monotonic() > due:
-                yield News(engine.time / steps, curves.of_stack(stack, engine.history, reported))
+                yield News(engine.time / steps, news.of_stack(stack, engine.history, reported))
                 reported, due = engine.time, time.monotonic() + REPORT_SECONDS
-        last.curves |= curves.of_stack(stack, engine.history, reported)
+        last.curves |= news.of_stack(stack, engine.history, reported)
         last.failures |= {stack.runs[index].id: reason for index, reason in engine.history.failures.items()}
         if files := trial_files.encode(stack, engine.history, engine.policies(), device, node):
             last.files.append(files)
@@ -63,9 +65,9 @@ def run(stack: Stack, gpus: float, node: str) -> Iterator[News]:
     try:
         memory = gpu_memory() if gpus else None
         for part in parts(stack, memory * min(gpus, 1)) if memory else [stack]:
-            for news in _train(part, "cuda" if memory else "cpu", node, last):
-                news.progress = (finished + news.progress * len(part)) / len(stack)
-                yield news
+            for report in _train(part, "cuda" if memory else "cpu", node, last):
+                report.progress = (finished + report.progress * len(part)) / len(stack)
+                yield report
             finished += len(part)
     except SpggError as error:
         last.failures |= {run.id: str(error) for run in stack.runs[finished:]}
@@ -76,7 +78,7 @@ class StackTrial(tune.Trainable):
     """An RLlib `Algorithm` cannot be reset, and a new actor costs seconds. This one builds an algorithm per trial."""
 
     def setup(self, config: dict[str, Any], stacks: Any = None) -> None:
-        embedded.restore_home()
+        private_ray.restore_home()
         self._stacks = stacks
         self.reset_config(config)
 
@@ -89,5 +91,5 @@ class StackTrial(tune.Trainable):
         yield from run(pickle.loads(ray.get(self._stacks[config["stack"]])), config["gpus"], node)
 
     def step(self) -> dict[str, Any]:
-        news = next(self._news)
-        return {NEWS: news, "done": news.done}
+        report = next(self._news)
+        return {NEWS: report, "done": report.done}

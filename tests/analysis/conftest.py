@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 import spgg
-from spgg import neighbourhood as nb
-from spgg.history import History
-from spgg.settings import PPO_FAMILY
-from spgg.stack import Stack
+from spgg.model import codes as nb
+from spgg.model.catalogue import LEARNERS
+from spgg.stacks.record import History
+from spgg.stacks.stack import Stack
 from spgg.store import trial_files
 from spgg.store.folder import Folder
 
@@ -28,7 +28,7 @@ def invent(tmp_path):
                 history.extend(np.array([np.pad(own, (0, length - len(own)), "edge") for own in curves], float))
                 history.keep(length, stack.starts())
                 learned = (
-                    {"chances": np.full((len(runs), nb.STATES), 0.5)} if stack.common.algorithm in PPO_FAMILY else {}
+                    {"chances": np.full((len(runs), nb.STATES), 0.5)} if stack.common.algorithm in LEARNERS else {}
                 )
                 folder.add_trial(trial_files.encode(stack, history, learned, "cpu", "node"))
         return spgg.load(tmp_path / name)

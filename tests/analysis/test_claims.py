@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from analysis import claims
-from spgg.grid import Grid
+from spgg.inputs.grid import Grid
 
 
 @pytest.fixture

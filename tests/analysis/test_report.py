@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from analysis import report, terminal
-from spgg.grid import Grid
+from spgg.inputs.grid import Grid
 
 LEARNERS = "lmfppo-ubp,lmfppo,ppo"
 

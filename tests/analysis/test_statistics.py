@@ -6,7 +6,7 @@ from scipy import special
 from analysis import comparisons, crossings, intervals, theory
 from analysis.summary import summarise
 from spgg import Settings
-from spgg.grid import Grid
+from spgg.inputs.grid import Grid
 from tune_jobs import algorithm_grid
 
 

@@ -85,7 +85,7 @@ def test_help_on_a_terminal_without_greek_or_sighup(tmp_path, encoding):
         import signal
         del signal.SIGHUP
         from tune_jobs import cli
-        from tune_jobs.engine.console import stop_on_signals
+        from tune_jobs.sweeps.console import stop_on_signals
         with stop_on_signals():
             cli.main(["run", "--help"])
     """

@@ -9,15 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from spgg import engines, game, term_sources, terms, warm_starts
-from spgg import neighbourhood as nb
+from spgg.algorithms import training
 from spgg.errors import SpggError
-from spgg.settings import NONE, Run, Settings, digest
-from spgg.stack import Stack
-from spgg.start_files import StartFile
+from spgg.inputs import user_code, warm_starts
+from spgg.model import codes as nb
+from spgg.model import games, terms
+from spgg.model.settings import NONE, Run, Settings, digest
+from spgg.model.starts import ANY_SEED, StartFile
+from spgg.stacks.stack import Stack
 from spgg.store.results import Results, varying
-from tune_jobs.engine.console import Console
-from tune_jobs.engine.sibling import analysis
+from tune_jobs import analyses
+from tune_jobs.sweeps.console import Console
 
 
 def choose(results: Results, filters: Mapping[str, Any]) -> str:
@@ -39,7 +41,7 @@ def _term(results: Results, run: str, reference: str | None) -> terms.Term | Non
     """A local term is stored as its ten values. Any other is code, and runs only if the user names it."""
     label = results.settings(run).reward
     if reference:
-        term = term_sources.from_file(reference, Path())
+        term = user_code.from_file(reference, Path())
         if term.label != label and not term.had_label(label, results.path / "inputs" / digest(label.encode())):
             raise SpggError(
                 f"{reference} is {term.label}, and the run used {label}. Its copy is in the folder's inputs."
@@ -57,7 +59,7 @@ def _inputs(results: Results, run: Run, first: np.ndarray, term: terms.Term | No
     inputs: dict[str, Any] = {settings.start: StartFile("", first)} | ({settings.reward: term} if term else {})
     for file in sorted((results.path / "inputs" / digest(settings.warm_start.encode())).glob("*.npz")):
         warm = warm_starts.read(str(file), Path())
-        if {run.seed, warm_starts.ANY_SEED} & warm.weights.keys():
+        if {run.seed, ANY_SEED} & warm.weights.keys():
             inputs[settings.warm_start] = warm
     return inputs if settings.warm_start in {*inputs, NONE} else None
 
@@ -65,7 +67,7 @@ def _inputs(results: Results, run: Run, first: np.ndarray, term: terms.Term | No
 def _replay(stack: Stack, cooperation: np.ndarray, console: Console) -> dict[int, np.ndarray] | None:
     """None unless it repeats the stored run exactly. Another kind of processor may round differently."""
     with console.diverting(Path(os.devnull)):
-        engine = engines.build(stack)
+        engine = training.build(stack)
         while not engine.train()["done"]:
             pass
     if not np.array_equal(engine.history.series()["cooperation"][0], cooperation):
@@ -92,9 +94,9 @@ def frame_steps(last: int, frames: int) -> list[int]:
 
 
 def _rewards(settings: Settings, term: terms.Term | None, lattice: np.ndarray, step: int) -> np.ndarray:
-    paid, states = analysis("figures.dynamics").rewards(lattice, settings), game.states(lattice)
+    paid, states = analyses.figures.dynamics.rewards(lattice, settings), games.states(lattice)
     if term and term.whole_lattice:
-        payoffs = game.payoffs(lattice, settings.r, settings.own_group_weight)
+        payoffs = games.payoffs(lattice, settings.r, settings.own_group_weight)
         return paid + term.per_agent(settings, states, payoffs, max(step, 1))
     return paid + term.table(settings)[states] if term else paid
 
@@ -116,8 +118,8 @@ def animate(results: Results, name: str, path: Path, frames: int, fps: int, rewa
     else:
         console.say(f"{fewer} this processor does not repeat the run exactly.")
 
-    thinned = analysis("figures.dynamics").thinned
+    thinned = analyses.figures.dynamics.thinned
     payoffs = {step: thinned(_rewards(settings, term, lattice, step)) for step, lattice in lattices.items()}
     shown = {step: thinned(lattice) for step, lattice in lattices.items()}
-    analysis("film").write(path, title, shown, payoffs, cooperation, fps)
+    analyses.film.write(path, title, shown, payoffs, cooperation, fps)
     console.say(f"Film:  {path}")

@@ -1,15 +1,17 @@
 """What each command does with its flags."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from spgg.errors import SpggError
-from spgg.grid import Grid
-from spgg.numbers import whole_number
+from spgg.inputs.grid import Grid
+from spgg.model.values import whole_number
 from spgg.store.results import load
-from tune_jobs.engine import animation, compute, jobs, study_files, thresholds
-from tune_jobs.engine.sibling import analysis
-from tune_jobs.engine.study import Study
+from tune_jobs import analyses
+from tune_jobs.command_line import animation
+from tune_jobs.command_line.flags import Preset
+from tune_jobs.sweeps import compute, jobs, study_files, thresholds
 
 
 def _job(given: dict[str, Any], name: str, command: str) -> jobs.Job:
@@ -39,7 +41,7 @@ def _configured(
     ]
 
 
-def run(given: dict[str, Any], command: str, study: Study | None = None) -> None:
+def run(given: dict[str, Any], command: str, study: Preset | None = None) -> None:
     quick = bool(study and given.pop("quick", False))
     name = study.name + "-quick" * quick if study else "run"
     job, grids = _configured(given, name, command, study.values(quick) if study else {})
@@ -51,16 +53,15 @@ def threshold(given: dict[str, Any], command: str) -> None:
     thresholds.find(job, [thresholds.Searches.of(*arguments) for arguments in grids])
 
 
-def reproduce(given: dict[str, Any], command: str) -> None:
-    from tune_jobs import reproduce as paper
-
+def reproduce(given: dict[str, Any], command: str, plan: Callable[[bool], tuple[list[Grid], dict[str, Any]]]) -> None:
     quick = given.pop("quick", False)
-    paper.run(_job(given, "reproduce" + "-quick" * quick, command), quick)
+    job, (grids, record) = _job(given, "reproduce" + "-quick" * quick, command), plan(quick)
+    jobs.run(job, grids, "A quick look at the paper's studies" if quick else "The paper's studies", record)
 
 
 def report(given: dict[str, Any], command: str) -> None:
     results = load(given["folder"])
-    print(analysis("terminal").describe(analysis("report").write(results)))
+    print(analyses.terminal.describe(analyses.report.write(results)))
 
 
 def animate(given: dict[str, Any], command: str) -> None:

@@ -3,13 +3,13 @@
 import argparse
 import re
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
 from typing import Any, NoReturn
 
 from spgg import __version__
-from spgg import settings as declared
 from spgg.errors import SpggError, suggest
-from tune_jobs.engine.api import PRECISION
-from tune_jobs.engine.study import Study
+from spgg.model import settings as declared
+from tune_jobs.sweeps import PRECISION
 
 COMMANDS = {
     "run": "Run one grid point or a grid, then write its tables, figures and report",
@@ -19,6 +19,19 @@ COMMANDS = {
     "animate": "Film one stored run",
 }
 _VALUES = "Each takes one value, a list (0,0.1,0.3) or an inclusive range (2:6:0.1)."
+
+
+@dataclass(frozen=True)
+class Preset:
+    """`grid` has settings by name, each a value, a list or a range. `quick` overrides some for `--quick`."""
+
+    name: str
+    title: str
+    grid: dict[str, Any]
+    quick: dict[str, Any] = field(default_factory=dict)
+
+    def values(self, quick: bool) -> dict[str, Any]:
+        return self.grid | ({"size": 30, "steps": 150, "seeds": 6} | self.quick if quick else {})
 
 
 class _Parser(argparse.ArgumentParser):
@@ -46,9 +59,9 @@ def flag(name: str) -> str:
 def _settings(parser: argparse.ArgumentParser, searching: bool = False) -> None:
     parser.add_argument("--config", metavar="FILE", help="A YAML file of settings. Flags override it")
     group = parser.add_argument_group("settings", _VALUES)
-    for name, field in declared.FIELDS.items():
+    for name, setting in declared.FIELDS.items():
         choices = f": {declared.limits(name)}" if declared.choices(name) else ""
-        text = f"{field.description}{choices} (default {field.default})"
+        text = f"{setting.description}{choices} (default {setting.default})"
         if searching and name == "r":
             text = "The range to search, as LOW:HIGH (default 2:6)"
         group.add_argument(flag(name), metavar="X", action=_Once, help=text)
@@ -133,7 +146,7 @@ def _unknown(words: Iterable[str]) -> dict[str, str]:
     return given
 
 
-def parse(words: Sequence[str], study: Study | None) -> tuple[str, dict[str, Any]]:
+def parse(words: Sequence[str], study: Preset | None) -> tuple[str, dict[str, Any]]:
     """The command, and the flags that were given, by their names with underscores."""
     if study:
         command = "run"

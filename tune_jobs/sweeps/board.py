@@ -17,10 +17,10 @@ import numpy as np
 from tensorboard.compat.proto.event_pb2 import Event, SessionLog
 from tensorboard.plugins.hparams import metadata, plugin_data_pb2
 
-from spgg import settings as declared
-from spgg.curves import Curves, watched_steps
-from spgg.history import GAME_SERIES, SERIES
-from spgg.settings import Settings
+from spgg.model import settings as declared
+from spgg.model.settings import Settings
+from spgg.stacks.news import Curves, watched_steps
+from spgg.stacks.record import GAME_SERIES, SERIES
 from spgg.store.files import write_atomically, writing
 from spgg.store.results import Results
 

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from typing import Any
 
-from spgg.stack import Stack
+from spgg.stacks.stack import Stack
 from spgg.store.folder import Folder
-from tune_jobs.engine import planning
-from tune_jobs.engine.board import Board
-from tune_jobs.engine.console import Console
-from tune_jobs.engine.events import Event, GivenUp
+from tune_jobs.sweeps import planning
+from tune_jobs.sweeps.board import Board
+from tune_jobs.sweeps.console import Console
+from tune_jobs.sweeps.events import Event, GivenUp
 
 
 class Collector:

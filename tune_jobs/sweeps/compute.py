@@ -9,9 +9,9 @@ from typing import Any
 
 import yaml
 
-from spgg import machine
 from spgg.errors import SpggError
-from spgg.numbers import finite_number, whole_number
+from spgg.model.values import finite_number, whole_number
+from spgg.worker import machine
 
 OPTIONS = ("cpus", "gpus_per_trial", "address")
 CLUSTER_GPUS_PER_TRIAL = 0.25

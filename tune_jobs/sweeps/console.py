@@ -12,7 +12,7 @@ from typing import Any, TextIO
 from tqdm import tqdm
 
 from spgg.store.files import writing
-from tune_jobs.engine.streams import Forgiving
+from tune_jobs.sweeps.output import Forgiving
 
 
 class Stopped(KeyboardInterrupt):

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from spgg.curves import News
+from spgg.stacks.news import News
 
 
 class Task(NamedTuple):

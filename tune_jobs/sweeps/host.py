@@ -12,14 +12,14 @@ import traceback
 from contextlib import suppress
 from typing import Any, BinaryIO
 
-from spgg import embedded
 from spgg.errors import SpggError
-from tune_jobs.engine import compute
+from spgg.worker import private_ray
+from tune_jobs.sweeps import compute
 
 
 def _connect(request: compute.Request) -> None:
     if not request.address:
-        embedded.start(request.cpus or 1, None if request.gpus_per_trial else 0)
+        private_ray.start(request.cpus or 1, None if request.gpus_per_trial else 0)
         return
     import ray
 
@@ -36,7 +36,7 @@ def _listen(pipe: BinaryIO, calls: queue.SimpleQueue[Any]) -> None:
     with suppress(EOFError, OSError, pickle.UnpicklingError):
         while call := pickle.load(pipe):
             calls.put(call)
-    embedded.stop()
+    private_ray.stop()
     os._exit(0)
 
 
@@ -57,7 +57,7 @@ def main() -> None:
         name, *arguments = calls.get()
         try:
             if name == "fit":
-                from tune_jobs.engine import tuning
+                from tune_jobs.sweeps import tuning
 
                 tuning.fit(arguments[0], arguments[1], lambda event: send("event", event))
                 send("result", None)

@@ -6,15 +6,15 @@ from pathlib import Path
 from typing import Any
 
 from spgg.errors import FailedRunsError
-from spgg.grid import Grid
-from spgg.settings import Run
+from spgg.inputs.grid import Grid
+from spgg.model.settings import Run
 from spgg.store import folder
 from spgg.store.results import Results
-from tune_jobs.engine import study_files
-from tune_jobs.engine.compute import Request
-from tune_jobs.engine.console import Console
-from tune_jobs.engine.sibling import analysis
-from tune_jobs.engine.sweeps import Sweep
+from tune_jobs import analyses
+from tune_jobs.sweeps import study_files
+from tune_jobs.sweeps.compute import Request
+from tune_jobs.sweeps.console import Console
+from tune_jobs.sweeps.sweep import Sweep
 
 
 @dataclass(frozen=True)
@@ -64,9 +64,9 @@ def run(job: Job, grids: Sequence[Grid], title: str = "", record: Mapping[str, A
         job.console.say(f"{stored:,} are in {job.out} already, and {len(runs) - stored:,} remain.")
         sweep.run(runs)
         results = sweep.finish()
-        report = analysis("report").write(results)
+        report = analyses.report.write(results)
     asked = results.runs[results.runs["run"].isin([run.id for run in runs])].reset_index(drop=True)
-    job.console.say("\n" + analysis("terminal").describe(report, None if record else asked))
+    job.console.say("\n" + analyses.terminal.describe(report, None if record else asked))
     check_failures(sweep.failures, job.out)
-    results.runs, results.summary = asked, analysis("summary").summarise(asked)
+    results.runs, results.summary = asked, analyses.summary.summarise(asked)
     return results

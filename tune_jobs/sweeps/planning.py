@@ -4,10 +4,11 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from spgg import engines, footprint
+from spgg.algorithms import training
 from spgg.errors import SpggError
-from spgg.settings import Run, Settings
-from spgg.stack import Stack
+from spgg.model.settings import Run, Settings
+from spgg.stacks import cost
+from spgg.stacks.stack import Stack
 
 # Past this many runs, the weights and Adam's moments outgrow the cache faster than the fixed cost shrinks.
 MOST_RUNS = 256
@@ -19,7 +20,7 @@ WORTH_SPLITTING_SECONDS = 1.0
 
 
 def seconds(stack: Stack) -> float:
-    once, each = footprint.seconds(stack.common, stack.whole_lattice)
+    once, each = cost.seconds(stack.common, stack.whole_lattice)
     return once + each * len(stack)
 
 
@@ -27,23 +28,23 @@ def worker_bytes(points: Iterable[Settings], inputs: Mapping[str, Any], availabl
     """The most that one worker may need. Refuses a run that cannot fit."""
     most = 0
     for point in {point.shared(): point for point in points}.values():
-        once, each = footprint.memory(point, Stack((Run(point, 0),), inputs).whole_lattice)
-        if (least := footprint.WORKER_BYTES + once + each) > available:
+        once, each = cost.memory(point, Stack((Run(point, 0),), inputs).whole_lattice)
+        if (least := cost.WORKER_BYTES + once + each) > available:
             raise SpggError(
                 f"A run with size {point.size}, steps {point.steps} and rollout {point.rollout} needs about "
                 f"{least / 2**30:.1f} GB, and there are {available / 2**30:.1f} GB. Lower one of the three."
             )
-        most = max(most, least, footprint.WORKER_BYTES + once + STACK_BYTES)
+        most = max(most, least, cost.WORKER_BYTES + once + STACK_BYTES)
     return most
 
 
 def _count(group: Stack, gpu: bool, slots: int, fair_share: float) -> int:
     """How many stacks to make of runs that could all share one."""
-    once, each = footprint.seconds(group.common, group.whole_lattice)
-    most = STACK_BYTES // footprint.memory(group.common, group.whole_lattice)[1]
+    once, each = cost.seconds(group.common, group.whole_lattice)
+    most = STACK_BYTES // cost.memory(group.common, group.whole_lattice)[1]
     if group.common.sampler == "per-agent":
         most = 1
-    elif gpu and engines.can_use_gpu(group):
+    elif gpu and training.can_use_gpu(group):
         most = min(4 * most, MOST_GPU_RUNS)
     else:  # long trials are accepted where short ones would mostly pay the fixed cost
         most = min(most, MOST_RUNS, int(max(TRIAL_SECONDS, 5 * once) / each))

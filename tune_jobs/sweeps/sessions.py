@@ -15,9 +15,9 @@ from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
 from spgg.errors import SpggError
-from tune_jobs.engine.compute import Compute, Request, survey
-from tune_jobs.engine.console import Console
-from tune_jobs.engine.events import Listener, Task
+from tune_jobs.sweeps.compute import Compute, Request, survey
+from tune_jobs.sweeps.console import Console
+from tune_jobs.sweeps.events import Listener, Task
 
 
 class Session(Protocol):
@@ -26,7 +26,7 @@ class Session(Protocol):
 
 class _UsersRay:
     def fit(self, tasks: Sequence[Task], compute: Compute, tell: Listener) -> None:
-        from tune_jobs.engine import tuning
+        from tune_jobs.sweeps import tuning
 
         tuning.fit(tasks, compute, tell)
 
@@ -52,7 +52,7 @@ class _Host:
         self.surroundings = surroundings
         with log.open("ab") as errors:
             self.process: Any = subprocess.Popen(
-                [sys.executable, "-P", "-m", "tune_jobs.engine.host"],
+                [sys.executable, "-P", "-m", "tune_jobs.sweeps.host"],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=errors,

@@ -7,12 +7,12 @@ from typing import Any
 
 import yaml
 
-from spgg import settings as declared
-from spgg import text
 from spgg.errors import SpggError
-from spgg.grid import Grid
+from spgg.inputs import text
+from spgg.inputs.grid import Grid
+from spgg.model import settings as declared
+from spgg.model.terms import Term
 from spgg.store.files import write_atomically
-from spgg.terms import Term
 
 FILE = "study.yaml"
 GRIDS = "grids"

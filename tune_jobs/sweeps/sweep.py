@@ -10,19 +10,20 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-from spgg import __version__, engines
-from spgg.aliases import Aliases
-from spgg.grid import Grid
-from spgg.settings import Run
+from spgg import __version__
+from spgg.algorithms import training
+from spgg.inputs.aliases import Aliases
+from spgg.inputs.grid import Grid
+from spgg.model.settings import Run
 from spgg.store.files import writing
 from spgg.store.folder import Folder
 from spgg.store.results import Results, load
-from tune_jobs.engine import compute, planning, sessions, study_files
-from tune_jobs.engine.board import Board
-from tune_jobs.engine.collector import Collector
-from tune_jobs.engine.console import Console, stop_on_signals
-from tune_jobs.engine.events import Task
-from tune_jobs.engine.sibling import analysis
+from tune_jobs import analyses
+from tune_jobs.sweeps import compute, planning, sessions, study_files
+from tune_jobs.sweeps.board import Board
+from tune_jobs.sweeps.collector import Collector
+from tune_jobs.sweeps.console import Console, stop_on_signals
+from tune_jobs.sweeps.events import Task
 
 NOT_RUN = "The sweep stopped before this run."
 
@@ -95,11 +96,11 @@ class Sweep:
         if not missing:
             return
         # SciPy and Matplotlib take seconds to import, and the driver is idle while trials run.
-        self._meanwhile(analysis, "report")
+        self._meanwhile(lambda: analyses.report)
 
         session, where = self._connect()
         stacks = planning.stacks(missing, self.inputs, where.slots, gpu=where.gpus_per_trial > 0)
-        tasks = [Task(pickle.dumps(stack), engines.can_use_gpu(stack)) for stack in stacks]
+        tasks = [Task(pickle.dumps(stack), training.can_use_gpu(stack)) for stack in stacks]
         with self.console.progress(len(missing)) as bar:
             session.fit(tasks, where, collector := Collector(stacks, self.folder, self.board, self.console, bar))
         reasons = collector.failures

@@ -8,17 +8,16 @@ from typing import Any
 
 import pandas as pd
 
-from spgg.aliases import Aliases
 from spgg.errors import SpggError
-from spgg.grid import Grid
-from spgg.numbers import finite_number
-from spgg.settings import MAX_SEED, Run, Settings
+from spgg.inputs.aliases import Aliases
+from spgg.inputs.grid import Grid
+from spgg.model.settings import MAX_SEED, Run, Settings
+from spgg.model.starts import ANY_SEED, WarmStart
+from spgg.model.values import finite_number
 from spgg.store.results import load
-from spgg.warm_starts import ANY_SEED, WarmStart
-from tune_jobs.engine import jobs, study_files
-from tune_jobs.engine.api import PRECISION
-from tune_jobs.engine.sibling import analysis
-from tune_jobs.engine.sweeps import Sweep
+from tune_jobs import analyses
+from tune_jobs.sweeps import PRECISION, jobs, study_files
+from tune_jobs.sweeps.sweep import Sweep
 
 RANGE = "2:6"
 FINEST = 0.001
@@ -71,7 +70,8 @@ class _Running:
 
     def __init__(self, point: Settings, searches: Searches, as_stored: Aliases) -> None:
         self.point, self._seed = as_stored(Run(point, 0)).settings, searches.grid.seeds.start
-        self._search = analysis("search").Search(*searches.grid.values["r"], searches.precision)
+        low, high = searches.grid.values["r"]
+        self._search = analyses.search.Search(low, high, searches.precision)
         self._rounds = self._search.rounds()
         self.wanted: dict[float, list[Run]] = {}
         self.found: dict[str, Any] = {}
@@ -114,8 +114,8 @@ def find(job: jobs.Job, every: Sequence[Searches]) -> pd.DataFrame:
             for search in active:
                 search.advance(finals)
         found += [search.record() for search in running]
-        report = analysis("report").write(sweep.finish())
-    table, terminal = analysis("report").threshold_table(found), analysis("terminal")
-    job.console.say("\n" + terminal.describe(report, gist=terminal.table(analysis("tables").thresholds(table))))
+        report = analyses.report.write(sweep.finish())
+    table, terminal = analyses.report.threshold_table(found), analyses.terminal
+    job.console.say("\n" + terminal.describe(report, gist=terminal.table(analyses.tables.thresholds(table))))
     jobs.check_failures(sweep.failures, job.out)
     return table

@@ -14,9 +14,9 @@ from ray import tune
 from ray._private.worker import global_worker
 
 from spgg.errors import SpggError
-from spgg.trial import NEWS, StackTrial
-from tune_jobs.engine.compute import Compute
-from tune_jobs.engine.events import GivenUp, Listener, Progress, Task
+from spgg.worker.trial import NEWS, StackTrial
+from tune_jobs.sweeps.compute import Compute
+from tune_jobs.sweeps.events import GivenUp, Listener, Progress, Task
 
 RETRIES = 4
 PATIENCE_SECONDS = 15

@@ -3,9 +3,9 @@
 import torch
 from torch import Tensor
 
-from spgg import devices
 from spgg.kernels.network import BETAS, EPSILON, clip_and_step
-from spgg.settings import Settings
+from spgg.model.settings import Settings
+from spgg.stacks import devices
 
 
 class StackedAdam:

@@ -7,9 +7,9 @@ from ray.rllib.core.columns import Columns
 from ray.rllib.core.learner.torch.torch_learner import TorchLearner
 from torch import Tensor
 
-from spgg.lmfppo.adam import StackedAdam
-from spgg.lmfppo.module import POLICY
-from spgg.lmfppo.pooling import over_actions, pool
+from spgg.algorithms.lmfppo.adam import StackedAdam
+from spgg.algorithms.lmfppo.module import POLICY
+from spgg.algorithms.lmfppo.pooling import over_actions, pool
 
 
 class LMFPPOLearner(TorchLearner):

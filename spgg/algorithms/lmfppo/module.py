@@ -9,9 +9,10 @@ from ray.rllib.core.columns import Columns
 from ray.rllib.core.rl_module.torch import TorchRLModule
 from torch import Tensor
 
-from spgg import devices, game, streams
 from spgg.kernels import network
-from spgg.stack import Stack
+from spgg.model import games, streams
+from spgg.stacks import devices
+from spgg.stacks.stack import Stack
 
 POLICY = "shared"
 
@@ -65,7 +66,7 @@ class LMFPPOModule(TorchRLModule):
         rows = [
             stack.inputs[settings.warm_start].for_seed(seed)
             if settings.warm_start in stack.inputs
-            else first_weights(seed, game.features(settings.algorithm), self.hidden)
+            else first_weights(seed, games.features(settings.algorithm), self.hidden)
             for settings, seed in stack.runs
         ]
         self.weights = torch.nn.Parameter(torch.from_numpy(np.stack(rows)))

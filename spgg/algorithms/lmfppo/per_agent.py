@@ -7,8 +7,8 @@ import torch
 from ray.rllib.connectors.connector_v2 import ConnectorV2
 from ray.rllib.core.columns import Columns
 
-from spgg import streams
-from spgg.lmfppo.module import chances_of
+from spgg.algorithms.lmfppo.module import chances_of
+from spgg.model import streams
 
 
 class DrawActions(ConnectorV2):

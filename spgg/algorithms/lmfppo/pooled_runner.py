@@ -7,8 +7,8 @@ from ray.rllib.callbacks.utils import make_callback
 from ray.rllib.env.env_runner import EnvRunner
 from ray.rllib.utils import force_list
 
-from spgg.lmfppo.module import POLICY
-from spgg.rollouts import Histogram, Rollout, Trajectories
+from spgg.algorithms.lmfppo.module import POLICY
+from spgg.envs.rollouts import Histogram, Rollout, Trajectories
 
 
 class PooledEnvRunner(EnvRunner):

@@ -12,11 +12,11 @@ import torch
 from ray.rllib.core.columns import Columns
 from torch import Tensor
 
-from spgg import devices
-from spgg import neighbourhood as nb
+from spgg.envs.rollouts import COUNTS, STATES
 from spgg.kernels import advantages as compiled
-from spgg.rollouts import COUNTS, STATES
-from spgg.settings import Settings
+from spgg.model import codes as nb
+from spgg.model.settings import Settings
+from spgg.stacks import devices
 
 
 class Pooled(NamedTuple):

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from spgg import engines
-from spgg.stack import Stack
+from spgg.algorithms import training
+from spgg.stacks.stack import Stack
 from tests import reference, terms
 from tests.helpers import finish, stack_of, trained
 
@@ -17,7 +17,7 @@ GAMES = [
 
 def filmed(**settings):
     stack = stack_of(start="random", first_seed=5, **settings)
-    engine, size = finish(engines.build(Stack(stack.runs, stack.inputs, frozenset(range(9))))), stack.common.size
+    engine, size = finish(training.build(Stack(stack.runs, stack.inputs, frozenset(range(9))))), stack.common.size
     return engine, [np.unpackbits(engine.history.snapshots[t][0], count=size**2).reshape(size, size) for t in range(9)]
 
 

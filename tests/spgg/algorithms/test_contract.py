@@ -3,10 +3,9 @@
 import numpy as np
 import pytest
 
-from spgg import engines
-from spgg.baselines import base
-from spgg.history import GAME_SERIES, LOSS_SERIES
-from spgg.settings import ALGORITHMS, PPO_FAMILY
+from spgg.algorithms import stepping, training
+from spgg.model.catalogue import ALGORITHMS, LEARNERS
+from spgg.stacks.record import GAME_SERIES, LOSS_SERIES
 from spgg.store import trial_files
 from tests.helpers import finish, stack_of, trained
 
@@ -39,8 +38,8 @@ def test_a_run_depends_on_its_seed_and_not_on_its_stack(settings):
 
 def test_it_resumes_exactly(settings, monkeypatch):
     whole = trained(**settings)
-    monkeypatch.setattr(base, "_AGENT_STEPS_PER_ITERATION", 70 * 10**4)
-    first, second = (engines.build(stack_of(**settings), steps_per_iteration=70) for _ in range(2))
+    monkeypatch.setattr(stepping, "_AGENT_STEPS_PER_ITERATION", 70 * 10**4)
+    first, second = (training.build(stack_of(**settings), steps_per_iteration=70) for _ in range(2))
     assert not first.train()["done"]
     second.set_state(first.get_state())
     np.testing.assert_equal(row(finish(second), 0), row(whole, 0))
@@ -48,7 +47,7 @@ def test_it_resumes_exactly(settings, monkeypatch):
 
 def test_it_records_the_same_outputs(settings):
     engine = trained(**settings)
-    series, learns = engine.history.series(), settings["algorithm"] in PPO_FAMILY
+    series, learns = engine.history.series(), settings["algorithm"] in LEARNERS
     assert all(np.isfinite(series[name][0, 1:]).all() and series[name].shape == (1, 91) for name in GAME_SERIES)
     assert all(np.isfinite(series[name][0, 1:]).all() == learns for name in LOSS_SERIES)
     assert series["punishment"][0, 1] > 0

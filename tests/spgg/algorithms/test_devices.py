@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 import torch
 
-from spgg import SpggError, engines, trial
-from spgg.lmfppo.module import LMFPPOModule
+from spgg import SpggError
+from spgg.algorithms import training
+from spgg.algorithms.lmfppo.module import LMFPPOModule
+from spgg.worker import trial
 from tests import terms
 from tests.helpers import finish, stack_of, trained
 
@@ -24,7 +26,7 @@ def test_tensor_code_follows_the_compiled_kernels(settings, tensor_code):
 def test_no_step_leaves_the_device(settings, monkeypatch):
     """Meta tensors have no values: any copy to the host raises, and so does mixing in a CPU tensor."""
     monkeypatch.setattr(LMFPPOModule, "get_state", lambda *args, **kwargs: {})  # RLlib reads it once, to build
-    algorithm = engines.build(stack_of(seeds=3, **settings), "meta")
+    algorithm = training.build(stack_of(seeds=3, **settings), "meta")
     for _ in range(3):
         rollout, losses = algorithm.sample_and_learn(algorithm.stack.common.rollout)
     adam = algorithm.learner.adam
@@ -56,14 +58,14 @@ def test_only_the_pooled_learner_asks_for_a_gpu():
         {"sampler": "per-agent"},
         {"reward": terms.fine_the_rich},
     ]
-    assert engines.can_use_gpu(stack_of()) and not any(engines.can_use_gpu(stack_of(**own)) for own in others)
+    assert training.can_use_gpu(stack_of()) and not any(training.can_use_gpu(stack_of(**own)) for own in others)
 
 
 @pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a GPU")
 @pytest.mark.parametrize("settings", CASES)
 def test_a_real_gpu_follows_the_cpu_without_waiting_for_it(settings):
     stack = stack_of(size=12, seeds=3, **settings)
-    on_gpu, expected = finish(engines.build(stack, "cuda")), finish(engines.build(stack)).history.series()
+    on_gpu, expected = finish(training.build(stack, "cuda")), finish(training.build(stack)).history.series()
     for name, values in on_gpu.history.series().items():
         np.testing.assert_allclose(values, expected[name], rtol=1e-3, atol=1e-4)
     torch.cuda.set_sync_debug_mode("error")

@@ -5,9 +5,11 @@ import pytest
 import torch
 from ray.rllib.callbacks.callbacks import RLlibCallback
 
-from spgg import LMFPPO, LMFPPOConfig, SpggError, UnbalancedPunishment, engines, game
-from spgg.history import LOSS_SERIES
-from spgg.lmfppo.module import first_weights
+from spgg import LMFPPO, LMFPPOConfig, SpggError, UnbalancedPunishment
+from spgg.algorithms import training
+from spgg.algorithms.lmfppo.module import first_weights
+from spgg.model import games
+from spgg.stacks.record import LOSS_SERIES
 from tests import reference, terms
 from tests.helpers import finish, stack_of, trained
 
@@ -28,7 +30,7 @@ def test_loss_and_gradients_equal_per_agent_ppo(case, code, tensor_code):
     if code == "tensor":
         tensor_code()
     stack = stack_of(start="random", seeds=2, **CASES[case])
-    settings, algorithm = stack.common, engines.build(stack)
+    settings, algorithm = stack.common, training.build(stack)
     learner, seen = algorithm.learner, []
     apply = learner.apply_gradients
 
@@ -61,7 +63,7 @@ def test_loss_and_gradients_equal_per_agent_ppo(case, code, tensor_code):
 def test_the_optimiser_equals_pytorchs_clipping_adam_and_steplr(code, tensor_code):
     if code == "tensor":
         tensor_code()
-    algorithm = engines.build(stack_of(seeds=2, lr_step=3, hidden=8))
+    algorithm = training.build(stack_of(seeds=2, lr_step=3, hidden=8))
     adam, random = algorithm.learner.adam, np.random.default_rng(0)
     plain, carrier = (reference.PPO(algorithm.stack.common, adam.weights[1]) for _ in range(2))
     for size in [1, 1e-3, 5, 1e-2] * 3:  # above and below the clipping norm
@@ -122,7 +124,7 @@ def test_without_the_callback_there_is_no_punishment(sampler):
 def test_advantages_with_no_spread_give_no_gradient(code, rollout, tensor_code):
     if code == "tensor":
         tensor_code()
-    algorithm = engines.build(
+    algorithm = training.build(
         stack_of(start="all-cooperate", entropy=0, r=4.37, gae_lambda=0, rollout=rollout, size=37)
     )
     algorithm.learner.adam.weights[0, -2] = 60  # the bias towards cooperating
@@ -148,7 +150,7 @@ def test_a_checkpoint_continues_exactly(sampler, tmp_path):
 
 
 def test_a_run_that_turns_to_nan_is_noted_and_spares_its_stack():
-    algorithm = engines.build(stack_of(seeds=2))
+    algorithm = training.build(stack_of(seeds=2))
     algorithm.learner.adam.weights[0, -1] = np.nan
     assert list(finish(algorithm).history.failures) == [0]
     assert (algorithm.policies()["weights"][1] == trained(first_seed=1).policies()["weights"][0]).all()
@@ -181,4 +183,4 @@ def test_snapshots_show_the_recorded_cooperation():
     algorithm = trained(steps=12)
     assert sorted(algorithm.history.snapshots) == [0, 1, 10, 12]
     last = np.unpackbits(algorithm.history.snapshots[12][0], count=36).reshape(6, 6)
-    assert algorithm.history.series()["payoff"][0, 12] == pytest.approx(game.payoffs(last, 4.3).mean())
+    assert algorithm.history.series()["payoff"][0, 12] == pytest.approx(games.payoffs(last, 4.3).mean())

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from spgg import Settings, SpggError
-from spgg.grid import Grid
+from spgg.inputs.grid import Grid
 from tests import terms
 
 

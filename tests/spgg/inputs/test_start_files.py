@@ -3,7 +3,8 @@ import pandas as pd
 import pytest
 from PIL import Image
 
-from spgg import SpggError, start_files
+from spgg import SpggError
+from spgg.inputs import start_files
 from tests.helpers import stack_of
 
 CELLS = np.array([[0, 1, 1], [1, 0, 0], [0, 0, 1]])

@@ -4,7 +4,7 @@ import runpy
 import pytest
 
 from spgg import SpggError
-from spgg.grid import Grid
+from spgg.inputs.grid import Grid
 from tests import terms
 from tests.helpers import trained
 

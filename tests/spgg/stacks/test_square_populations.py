@@ -7,17 +7,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from spgg import game, streams
-from spgg import neighbourhood as nb
 from spgg.kernels import splitmix
-from spgg.lattices import CompiledLattices, Lattices
+from spgg.model import codes as nb
+from spgg.model import games, streams
+from spgg.stacks.square_populations import CompiledLattices, Lattices
 from tests import reference
 
 CPU = torch.device("cpu")
 
 
 def lattices(start, size, seeds, kind=CompiledLattices):
-    return kind(np.stack([game.start_lattice(start, size, seed) for seed in seeds]), list(seeds), CPU)
+    return kind(np.stack([games.start_lattice(start, size, seed) for seed in seeds]), list(seeds), CPU)
 
 
 def film(start, size, seeds, chances, steps):
@@ -61,7 +61,7 @@ def test_counts_stay_right_as_the_kernel_moves_between_its_paths(size, seed, coo
         np.random.default_rng(seed),
     )
     for step, rate in enumerate(random.choice([0, 1e-3, 5e-3, 7e-3, 7e-3, 0.05, 1], 30)):
-        before = game.states(stack.strategies()[0].numpy()).astype(int).ravel()
+        before = games.states(stack.strategies()[0].numpy()).astype(int).ravel()
         chances = rate * random.uniform(0.8, 1, (1, nb.STATES))
         counts = stack.advance(torch.tensor(1 - chances if cooperative else chances), step).numpy().ravel()
         codes = nb.codes(stack.strategies()[0].numpy()).ravel()
@@ -87,7 +87,7 @@ def test_rates(rate, steps, cooperative):
 def test_each_state_has_its_own_rate_on_the_sparse_path():
     chances = np.array([2e-3, 0.02, 0.1, 0.5, 0.5, 0.3, 0.05, 0, 0, 0])
     frames = film("all-defect", 100, range(10), chances, 100)
-    states, actions = game.states(frames[:, :-1]), frames[:, 1:]
+    states, actions = games.states(frames[:, :-1]), frames[:, 1:]
     assert (states != 0).mean() < 1 / 32
     for state in (0, 1, 2, 5, 6):
         assert_binomial(actions[states == state].sum(), (states == state).sum(), chances[state])

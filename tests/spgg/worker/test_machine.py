@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from spgg import machine
+from spgg.worker import machine
 from tests.helpers import ROOT
 
 GROUPS = {

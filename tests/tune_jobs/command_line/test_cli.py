@@ -5,11 +5,12 @@ import sys
 
 import pytest
 
-from spgg.settings import FIELDS
+from spgg.model.settings import FIELDS
 from tests.helpers import DATA, ROOT
 from tune_jobs import cli
-from tune_jobs.engine import animation, jobs, sessions
+from tune_jobs.command_line import animation, running
 from tune_jobs.punishment_grid import STUDY
+from tune_jobs.sweeps import jobs, sessions
 
 
 @pytest.fixture(autouse=True)
@@ -33,7 +34,7 @@ def refusal(capsys, *words):
     with pytest.raises(SystemExit) as stop:
         cli.main(list(map(str, words)))
     said = capsys.readouterr().err
-    assert stop.value.code == cli.BAD_INPUT and said.startswith("error: ") and said.count("\n") == 1
+    assert stop.value.code == running.BAD_INPUT and said.startswith("error: ") and said.count("\n") == 1
     return said
 
 

@@ -13,15 +13,17 @@ from tensorboard.plugins.hparams import metadata
 
 import spgg
 import tune_jobs
-from spgg import fingerprints, term_sources, trial
 from spgg.errors import FailedRunsError
-from spgg.settings import Run
-from spgg.stack import Stack
+from spgg.inputs import fingerprints, user_code
+from spgg.model.settings import Run
+from spgg.stacks.stack import Stack
 from spgg.store.folder import Folder
+from spgg.worker import trial
 from tests import terms
 from tests.helpers import DATA, assert_same_runs, trained
 from tune_jobs import cli
-from tune_jobs.engine import planning
+from tune_jobs.command_line import running
+from tune_jobs.sweeps import planning
 
 GRID = {"r": "3,5.5", "size": 12, "steps": 60, "seeds": 3, "reward": terms.bonus, "b": 0.1}
 
@@ -119,7 +121,7 @@ def test_a_trial_that_keeps_dying_is_given_up(tmp_path, capsys):
     with pytest.raises(SystemExit) as stop:
         cli.main([*flags.split(), "--out", str(tmp_path)])
     said = capsys.readouterr()
-    assert stop.value.code == cli.FAILED_RUNS and "is tried again" in said.out and "failed 5 times" in said.err
+    assert stop.value.code == running.FAILED_RUNS and "is tried again" in said.out and "failed 5 times" in said.err
     assert spgg.load(tmp_path).runs["size"].tolist() == [6]
 
 
@@ -164,7 +166,7 @@ def test_a_term_of_the_first_release_is_recognised(tmp_path, in_process, compute
     (source,) = folder.glob("inputs/*/bonus.py")
     mine = Path(shutil.copy(source, tmp_path))
     if python == "another":
-        monkeypatch.setattr(term_sources, "Dependencies", fingerprints.PortableDependencies)  # another digest
+        monkeypatch.setattr(user_code, "Dependencies", fingerprints.PortableDependencies)  # another digest
     elif sys.version_info[:2] == (3, 11):  # which wrote the folder
         mine.write_text("# a new remark\n" + mine.read_text())
     grid = {"algorithm": "fermi", "r": 3, "size": 6, "steps": 12, "seeds": 3, "quiet": True}

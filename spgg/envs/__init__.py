@@ -1,0 +1,1 @@
+"""The RLlib and PettingZoo environments, and the reward callbacks."""

@@ -1,0 +1,46 @@
+"""What each algorithm reads and can do. No other code compares the names of algorithms."""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+
+
+class Engine(Enum):
+    """The code in `spgg/algorithms` that runs it."""
+
+    LMFPPO = auto()
+    IMITATION = auto()
+    Q_LEARNING = auto()
+
+
+@dataclass(frozen=True)
+class Algorithm:
+    title: str
+    engine: Engine
+    reads: tuple[str, ...]  # the settings that it has, beside those of every run
+    steps: int = 10_000  # by default
+    punishment: float = 0.0  # by default
+    features: int = 0  # how many of [s, n, g, μ] its shared policy sees
+    agent_bytes: int = 6
+
+    @property
+    def has_policy(self) -> bool:
+        """Then it also has a GPU path, a theory, weights and warm starts."""
+        return self.features > 0
+
+
+_LEARNER = tuple(
+    "entropy learning_rate lr_step lr_decay gamma gae_lambda clip value_weight max_grad_norm epochs rollout hidden "
+    "critic_target sampler warm_start".split()
+)
+ALGORITHMS = {
+    "lmfppo-ubp": Algorithm("LMFPPO-UBP", Engine.LMFPPO, _LEARNER, steps=1000, features=4, punishment=0.5),
+    "lmfppo": Algorithm("LMFPPO", Engine.LMFPPO, _LEARNER, steps=1000, features=4),
+    "ppo": Algorithm("PPO", Engine.LMFPPO, _LEARNER, steps=1000, features=3),
+    "fermi": Algorithm("Fermi", Engine.IMITATION, ("noise", "update_order")),
+    "q-learning": Algorithm("Q-learning", Engine.Q_LEARNING, ("q_alpha", "q_gamma", "q_epsilon"), agent_bytes=22),
+}
+LEARNERS = tuple(name for name, algorithm in ALGORITHMS.items() if algorithm.has_policy)
+
+
+def of(name: str) -> Algorithm:
+    return ALGORITHMS[name]

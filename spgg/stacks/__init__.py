@@ -1,0 +1,1 @@
+"""Runs that are computed together: their populations, record and cost."""

@@ -1,0 +1,1 @@
+"""What runs on Ray: the Tune trial, and the private Ray of one machine."""

@@ -1,0 +1,1 @@
+"""Flags, and what each command does with them."""
