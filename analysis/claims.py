@@ -103,7 +103,7 @@ def grids() -> list[dict[str, Any]]:
 
 
 def _at(results: Results, *points: dict[str, Any]) -> pd.DataFrame:
-    return results.runs[results.runs["point"].isin([Settings(**where).id for where in points])]
+    return results.table[results.table["point"].isin([Settings(**where).id for where in points])]
 
 
 def _level(results: Results, claim: dict[str, Any]) -> Estimate:

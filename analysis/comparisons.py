@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from spgg.model import settings as declared
-from spgg.model.catalogue import ALGORITHMS
-from spgg.store.results import setting_columns
+from spgg.model import catalogue
+from spgg.store.columns import setting_columns
 
 from . import intervals
 from .crossings import TOO_FEW
@@ -47,21 +46,24 @@ def holm(p_values: np.ndarray) -> np.ndarray:
 
 
 def _matches(points: pd.DataFrame, names: list[str], first: str, second: str) -> pd.DataFrame:
-    shared = [n for n in names if n not in _OWN_DEFAULTS and all(declared.applies(n, a) for a in (first, second))]
-    sides = (points[points["algorithm"] == algorithm] for algorithm in (first, second))
+    sides = [points[points["algorithm"] == algorithm] for algorithm in (first, second)]
+    own_settings = set(catalogue.of(first).reads) ^ set(catalogue.of(second).reads)
+    shared = [
+        n for n in names if n not in {*_OWN_DEFAULTS, *own_settings} and all(side[n].notna().any() for side in sides)
+    ]
     pairs = pd.merge(*sides, on=shared, suffixes=("", " second"))
     for name in _OWN_DEFAULTS:
         own, other = pairs[name], pairs[f"{name} second"]
-        usual = (own == declared.defaults_for(first)[name]) & (other == declared.defaults_for(second)[name])
+        usual = (own == getattr(catalogue.of(first), name)) & (other == getattr(catalogue.of(second), name))
         pairs = pairs[(own == other) | usual]
     return pairs
 
 
-def comparisons(runs: pd.DataFrame) -> pd.DataFrame:
+def comparisons(runs: pd.DataFrame, along: str = "r") -> pd.DataFrame:
     """A row per pair of grid points that differ in the algorithm. The settings shown are the first one's."""
     names = [name for name in setting_columns(runs) if name != "algorithm"]
     columns = ["algorithm", "against", *names, *COLUMNS, "point", "against_point"]
-    present = [algorithm for algorithm in ALGORITHMS if (runs["algorithm"] == algorithm).any()]
+    present = sorted(runs["algorithm"].unique(), key=catalogue.rank)
     if len(present) < 2:
         return pd.DataFrame(columns=columns)
     points = runs.drop_duplicates("point")[["algorithm", *names, "point"]]
@@ -73,8 +75,8 @@ def comparisons(runs: pd.DataFrame) -> pd.DataFrame:
         if (test := paired(outcomes[pair["point"]], outcomes[pair["point second"]]))
     ]
     table = pd.DataFrame(rows, columns=columns)
-    # A family is one question: two algorithms along r, with all else equal.
-    families = table.groupby(["algorithm", "against", *(name for name in names if name != "r")], dropna=False)[
+    # A family is one question: two algorithms along a curve, with all else equal.
+    families = table.groupby(["algorithm", "against", *(name for name in names if name != along)], dropna=False)[
         "p_value"
     ]
     table["p_holm"] = families.transform(lambda own: holm(own.to_numpy(float)))

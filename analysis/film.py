@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
@@ -16,31 +17,33 @@ from spgg.errors import SpggError
 from spgg.store.files import write_atomically
 
 from .figures import style
+from .figures.agents import Canvas
+
+# By step: strategies and payoffs as the canvas shows them, and the share of cooperators.
+Views = Mapping[int, tuple[np.ndarray, np.ndarray, float]]
 
 
-def _frames(
-    title: str, lattices: Mapping[int, np.ndarray], payoffs: Mapping[int, np.ndarray], cooperation: np.ndarray
-) -> Iterator[Image.Image]:
+def _frames(title: str, agents: Canvas, views: Views, cooperation: pd.Series) -> Iterator[Image.Image]:
     figure = Figure(figsize=(10.8, 3.8), dpi=100)
     canvas = FigureCanvasAgg(figure)
     left, middle, right = figure.subplots(1, 3)
-    low, high = min(cells.min() for cells in payoffs.values()), max(cells.max() for cells in payoffs.values())
-    strategies = left.imshow(lattices[0], cmap=style.STRATEGIES, vmin=0, vmax=1, interpolation="nearest")
-    paid = middle.imshow(payoffs[0], cmap="viridis", vmin=low, vmax=high, interpolation="nearest")
-    for axes, name in ((left, "strategies (white cooperates)"), (middle, "payoffs")):
-        axes.set(xticks=[], yticks=[], title=name)
-        axes.spines[:].set_visible(True)
-    figure.colorbar(paid, ax=middle, shrink=0.85, label="payoff with all terms")
+    low, high = min(own[1].min() for own in views.values()), max(own[1].max() for own in views.values())
+    strategies = agents.draw(left, views[0][0], cmap=style.STRATEGIES, vmin=0, vmax=1)
+    paid = agents.draw(middle, views[0][1], cmap="viridis", vmin=low, vmax=high)
+    left.set_title("strategies (white cooperates)")
+    middle.set_title("payoffs")
+    figure.colorbar(paid, ax=middle, shrink=0.85, label="payoff with its terms")
     right.plot(cooperation, color=style.GREY, lw=0.6, alpha=0.5)
     (past,) = right.plot([], [], color=style.COOPERATOR, marker="o", markevery=[-1], ms=5)
     right.set(xlabel="step", ylabel="share of cooperators", ylim=(-0.03, 1.03), title="step 0")
-    style.log_time(right, len(cooperation) - 1)
-    figure.suptitle(style.wrapped(title, 150))
-    for step in sorted(lattices):
-        strategies.set_data(lattices[step])
-        paid.set_data(payoffs[step])
-        past.set_data(np.arange(step + 1), cooperation[: step + 1])
-        right.set_title(f"step {step:,}: {cooperation[step]:.1%} cooperate")
+    style.log_time(right, cooperation.index[-1])
+    figure.suptitle(style.wrapped(f"{title}.{agents.note}", 150))
+    for step, (cells, payoffs, share) in sorted(views.items()):
+        strategies.set_array(cells)
+        paid.set_array(payoffs)
+        before = cooperation[cooperation.index < step]
+        past.set_data([*before.index, step], [*before, share])
+        right.set_title(f"step {step:,}: {share:.1%} cooperate")
         canvas.draw()
         figure.set_layout_engine("none")  # or the panels would shift from frame to frame
         yield Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
@@ -58,16 +61,9 @@ def _mp4(frames: list[Image.Image], fps: int) -> bytes:
         return (Path(folder) / "film.mp4").read_bytes()
 
 
-def write(
-    path: Path,
-    title: str,
-    lattices: Mapping[int, np.ndarray],
-    payoffs: Mapping[int, np.ndarray],
-    cooperation: np.ndarray,
-    fps: int,
-) -> None:
+def write(path: Path, title: str, agents: Canvas, views: Views, cooperation: pd.Series, fps: int) -> None:
     with style.styled():
-        frames = list(_frames(title, lattices, payoffs, cooperation))
+        frames = list(_frames(title, agents, views, cooperation))
     if path.suffix.lower() == ".mp4":
         write_atomically(path, _mp4(frames, fps))
         return

@@ -14,13 +14,16 @@ import numpy as np
 import pandas as pd
 
 from spgg import __version__
+from spgg.model.graphs import topology
+from spgg.model.settings import DEFAULTS, FIELDS, LATER_NAMES, OWN
+from spgg.store.columns import public
 from spgg.store.files import write_atomically
 from spgg.store.results import Results
 
 from . import claims, figures, tables, theory
 from .crossings import LEAST_RUNS
 from .figures.style import Picture
-from .views import View, sections
+from .views import View, by_game, sections
 
 MOST_ROWS = 500
 _INDEX = ".written.json"
@@ -36,14 +39,26 @@ class Report:
 
 def threshold_table(found: Iterable[dict[str, Any]]) -> pd.DataFrame:
     """From what searches recorded in the manifest. A later search of the same settings replaces an earlier one."""
-    latest = {json.dumps(row["settings"], sort_keys=True): row for row in found}.values()
-    predictions = [theory.predict(row["settings"]) for row in latest]
-    outcomes = pd.DataFrame(
-        [row["found"] for row in latest], columns=["threshold", "ci_low", "ci_high", "runs", "note"]
+    rows: list[dict[str, Any]] = [{"along": "r", "level": 0.5} | row for row in found]  # all that format 1 knew
+    for row in rows:
+        later = (
+            {}
+            if isinstance(row["settings"].get("graph"), str)
+            else {n: DEFAULTS[n] for n in FIELDS if n in LATER_NAMES}
+        )
+        row["settings"] = {
+            OWN + n if later and n in LATER_NAMES else n: own for n, own in row["settings"].items()
+        } | later
+    rows = list(
+        {json.dumps([row["settings"], row["along"], row["level"]], sort_keys=True): row for row in rows}.values()
     )
+    predictions = [theory.predict(row["settings"], row["along"]) if row["level"] == 0.5 else None for row in rows]
+    outcomes = pd.DataFrame([row["found"] for row in rows], columns=["threshold", "ci_low", "ci_high", "runs", "note"])
     outcomes = outcomes.astype(dict.fromkeys(["threshold", "ci_low", "ci_high"], float))
-    outcomes["r_theory"] = [predicted.threshold if predicted else np.nan for predicted in predictions]
-    return pd.concat([pd.DataFrame([row["settings"] for row in latest]), outcomes], axis=1)
+    outcomes = outcomes.assign(r_theory=np.nan, **{name: [row[name] for row in rows] for name in ("along", "level")})
+    outcomes["theory"] = [predicted.threshold if predicted else np.nan for predicted in predictions]
+    outcomes["r_theory"] = outcomes["theory"].where(outcomes["along"] == "r")
+    return pd.concat([pd.DataFrame([row["settings"] for row in rows]), outcomes], axis=1)
 
 
 def _warnings(whole: View, kind: str | None) -> list[str]:
@@ -59,6 +74,11 @@ def _warnings(whole: View, kind: str | None) -> list[str]:
         warnings.append(
             f"{few:,} of {len(whole.summary):,} grid points have fewer than {LEAST_RUNS} runs: "
             "too few seeds to tell a real difference from chance."
+        )
+    drawn = whole.runs[whole.runs["graph"].map(lambda name: topology(name).generator is not None).astype(bool)]
+    if len(drawn) and (dropped := drawn["agents"] - drawn["nodes"]).any():
+        warnings.append(
+            f"Agents with no neighbour were dropped: up to {dropped.max():,} in a run. See `nodes` in runs.csv."
         )
     return warnings
 
@@ -112,18 +132,22 @@ def _page(report: Report, parts: list[dict[str, Any]]) -> str:
     )
 
 
+def _joined(parts: list[pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat([part for part in parts if len(part)] or [pd.DataFrame()])
+
+
 def write(results: Results) -> Report:
-    whole, sweeps = View(results, results.runs), results.manifest["sweeps"]
+    whole, sweeps = View(results, results.table), results.manifest["sweeps"]
     kinds = {sweep.get("reproduction") for sweep in sweeps}
     kind = next((kind for kind in ("full", "quick") if kind in kinds), None)
     thresholds = threshold_table(row for sweep in sweeps for row in sweep.get("thresholds", []))
     verdicts = claims.check(results) if kind == "full" else []
     report = Report(whole, thresholds, verdicts, _warnings(whole, kind))
 
-    files: dict[str, Any] = {"runs.csv": results.runs, "summary.csv": whole.summary}
+    files: dict[str, Any] = {"runs.csv": results.table, "summary.csv": whole.summary}
     optional = {
-        "crossings.csv": whole.crossings,
-        "comparisons.csv": whole.comparisons,
+        "crossings.csv": _joined([view.crossings for view in by_game(whole)]),
+        "comparisons.csv": _joined([view.comparisons for view in by_game(whole)]),
         "thresholds.csv": thresholds,
         "claims.csv": pd.DataFrame(verdicts),
     }
@@ -136,7 +160,7 @@ def write(results: Results) -> Report:
     files["report.html"] = _page(report, parts)
 
     for name, content in files.items():
-        text = content if isinstance(content, str) else content.to_csv(index=False, lineterminator="\n")
+        text = content if isinstance(content, str) else public(content).to_csv(index=False, lineterminator="\n")
         write_atomically(results.path / name, text.encode(errors="replace"))
     _save_figures(results.path / "figures", [picture for part in parts for picture in part["pictures"]])
     return report

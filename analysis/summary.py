@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spgg.store.results import setting_columns
+from spgg.store.columns import setting_columns
 
 from . import intervals
 

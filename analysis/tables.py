@@ -5,9 +5,11 @@ from dataclasses import dataclass
 import pandas as pd
 
 from spgg.model.catalogue import LEARNERS
-from spgg.store.results import varying
+from spgg.model.settings import OWN, applies
+from spgg.store.columns import varying
 
 from . import labels
+from .crossings import ENDINGS
 from .labels import interval, number
 from .summary import groups
 from .views import View
@@ -22,7 +24,10 @@ class Table:
 
 
 def _table(caption: str, file: str, frame: pd.DataFrame, names: list[str], cells: dict[str, list[str]]) -> Table:
-    columns = [(name, [labels.value(value) for value in frame[name].tolist()]) for name in names]
+    records = frame.to_dict("records")
+    columns = [
+        (n.removeprefix(OWN), [labels.value(row[n]) if applies(n, row) else "–" for row in records]) for n in names
+    ]
     columns += [(name, own) for name, own in cells.items() if any(cell not in ("", "–") for cell in own)]
     rows = [list(row) for row in zip(*(own for _, own in columns), strict=True)]
     return Table(caption, file, [name for name, _ in columns], rows)
@@ -46,20 +51,23 @@ def points(view: View) -> Table:
         "cooperative runs": _numbers(frame["cooperative"], 0),
         "steps to settle": _numbers(frame["settled_step"].where(frame["settled_step"] <= frame["steps"]), 0),
     }
-    return _table("Final cooperation at each grid point", "summary.csv", frame, view.varying or ["r"], cells)
+    for name in view.results.recorded:
+        cells[f"late {name}"] = _numbers(frame["point"].map(view.runs.groupby("point")[f"late_{name}"].mean()), 3)
+    return _table("Final cooperation at each grid point", "summary.csv", frame, view.varying or [view.main], cells)
 
 
 def crossings(view: View) -> Table:
-    frame = view.crossings
+    frame, x = view.crossings, labels.symbol(view.along)
+    half, low, high, full, predicted = (frame[view.along.removeprefix(OWN) + ending] for ending in ENDINGS)
     cells = {
-        "half cooperate at r": _numbers(frame["r_half"]),
-        "95% interval": _intervals(frame["r_half_low"], frame["r_half_high"]),
-        "theory": _numbers(frame["r_theory"]),
-        "full from r": _numbers(frame["r_full"]),
+        f"half cooperate at {x}": _numbers(half),
+        "95% interval": _intervals(low, high),
+        "theory": _numbers(predicted),
+        f"full {'up to' if (full < half).any() else 'from'} {x}": _numbers(full),
         "note": frame["note"].tolist(),
     }
-    names = [name for name in view.varying if name != "r"] or ["algorithm"]
-    return _table("Where cooperation begins", "crossings.csv", frame, names, cells)
+    names = [name for name in view.varying if name != view.along] or ["algorithm"]
+    return _table("Where cooperation begins or ends", "crossings.csv", frame, names, cells)
 
 
 def comparisons(view: View) -> Table:
@@ -79,27 +87,36 @@ def comparisons(view: View) -> Table:
 
 def threshold_settings(frame: pd.DataFrame) -> list[str]:
     """The settings that tell the rows of `thresholds.csv` apart."""
-    return varying(frame.iloc[:, : frame.columns.get_loc("threshold")].assign(point=range(len(frame))))
+    names = [*frame.columns[: frame.columns.get_loc("threshold")], "along", "level"]
+    apart = [name for name in names[-2:] if frame[name].nunique() > 1]
+    return [name for name in varying(frame, names[:-2]) if name not in set(frame["along"])] + apart
 
 
 def thresholds(frame: pd.DataFrame) -> Table:
     cells = {
         "threshold": _numbers(frame["threshold"], 3),
         "95% interval": _intervals(frame["ci_low"], frame["ci_high"], 3),
-        "theory": _numbers(frame["r_theory"], 3),
+        "theory": _numbers(frame["theory"], 3),
         "runs": _numbers(frame["runs"], 0),
         "note": frame["note"].tolist(),
     }
-    caption = "The r at which mean final cooperation crosses one half"
+    along, level = (" or ".join(map(labels.value, frame[name].unique().tolist())) for name in ("along", "level"))
+    caption = f"The {along.replace(OWN, '')} at which mean final cooperation crosses {level}"
     return _table(caption, "thresholds.csv", frame, threshold_settings(frame) or ["algorithm", "punishment"], cells)
 
 
 def has_table1(view: View) -> bool:
     """The paper's Table 1 sets its three learners against r."""
-    return set(view.summary["algorithm"]) == set(LEARNERS) and set(view.varying) - {"own_group_weight"} == {
-        "algorithm",
-        "r",
-    }
+    usual = set(view.summary["graph"]) == {"square"} and view.main == "r"
+    return (
+        usual
+        and set(view.summary["algorithm"]) == set(LEARNERS)
+        and set(view.varying) - {"own_group_weight"}
+        == {
+            "algorithm",
+            "r",
+        }
+    )
 
 
 def table1(view: View) -> Table:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from . import claims, figures, tables
 from .report import Report
-from .views import View, sections
+from .views import View, by_game, sections
 
 MOST_ROWS = 20
 
@@ -24,14 +24,14 @@ def table(shown: tables.Table) -> str:
 def _grid(view: View) -> str:
     if view.runs.empty:
         return "There are no finished runs."
-    many = len(view.summary) > figures.FEW_POINTS
-    return table(tables.crossings(view) if "r" in view.axes and many else tables.points(view))
+    curves = [(own, own.along in own.axes and len(own.summary) > figures.FEW_POINTS) for own in by_game(view)]
+    return "\n\n".join(table(tables.crossings(own) if many else tables.points(own)) for own, many in curves)
 
 
 def _folder(report: Report) -> str:
     if report.verdicts:
         return textwrap.fill(f"{claims.tally(report.verdicts)} {claims.CAVEATS}", 100)
-    if len(views := sections(report.whole)) > 1:
+    if len(views := sections(report.whole)) > len(by_game(report.whole)):
         return "Studies: " + "; ".join(own.title for own in views) + "."
     return _grid(report.whole) if report.thresholds.empty else table(tables.thresholds(report.thresholds))
 

@@ -1,20 +1,24 @@
-"""Where cooperation pays, if a share f of an agent's neighbours cooperates.
+"""Where a learner's cooperation pays, if a share f of its k neighbours cooperates.
 
-Cooperating gains (4 + w)(r/5 − 1) + 4pf − 4c(1 − f). The lattice can stay cooperative above the r at which
-this is zero for f = 1, and stay defecting below the one for f = 0. A new policy starts near f = ½.
+It gains what it changes in its own payoff, plus pkf − ck(1 − f). The population can stay cooperative where that is
+positive for f = 1, and stay defecting where it is negative for f = 0. A new policy starts near f = ½.
 """
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from spgg.model.catalogue import LEARNERS
-from spgg.model.codes import DEGREE, GROUP
-from spgg.model.settings import DEFAULTS
+import numpy as np
+
+from spgg.model import games, terms
+from spgg.model.graphs import States
+from spgg.model.settings import DEFAULTS, Settings, from_columns
 
 _AS_IN_THE_PAPER = (
     "reward warm_start critic_target learning_rate lr_step lr_decay gamma value_weight max_grad_norm epochs "
     "rollout hidden"
 ).split()
+# The gain is linear in each of these.
+SETTINGS = ("r", "temptation", "sucker", "cost_ratio", "punishment", "punishment_cost")
 
 
 class Prediction(NamedTuple):
@@ -23,15 +27,42 @@ class Prediction(NamedTuple):
     band_high: float
 
 
-def break_even(share: float, punishment: float, cost: float, own_group_weight: float) -> float:
-    return GROUP * (1 - DEGREE * (punishment * share - cost * (1 - share)) / (DEGREE + own_group_weight))
+def gain(settings: Settings, degree: int, share: float) -> float:
+    both = States(np.array([0, 1]), np.full(2, share * degree), np.full(2, degree))
+    returns = both.strategy * (degree + settings.own_group_weight)  # of its own stakes
+    rewards = settings.rules.payoff(both, returns, degree) + sum(terms.built_in(settings, both).values())
+    return float(rewards[1] - rewards[0])
 
 
-def predict(settings: Mapping[str, Any]) -> Prediction | None:
-    """None unless a new shared policy learns as the paper's does. With the textbook target it is off by 0.9."""
-    if settings["algorithm"] not in LEARNERS or settings["entropy"] > DEFAULTS["entropy"]:
+def _degree(settings: Settings) -> int | None:
+    """Of a regular graph."""
+    topology = settings.topology
+    return len(topology.offsets) or (
+        int(settings.degree) if topology.generator and topology.generator.is_regular else None
+    )
+
+
+def predict(values: Mapping[str, Any], along: str | None = None) -> Prediction | None:
+    """Along the game's main setting, or another.
+
+    None unless a new shared policy learns as the paper's does (with the textbook target it is off by 0.9), on a
+    regular graph, in a game where an agent gains more, not less, the more of its neighbours cooperate.
+    """
+    settings = from_columns({name: value for name, value in values.items() if value == value})
+    along, degree = along or games.GAMES[settings.game].main, _degree(settings)
+    if not settings.method.has_policy or settings.entropy > DEFAULTS["entropy"] or not degree or along not in SETTINGS:
         return None
-    if any(settings[name] != DEFAULTS[name] for name in _AS_IN_THE_PAPER):
+    if any(getattr(settings, name) != DEFAULTS[name] for name in _AS_IN_THE_PAPER):
         return None
-    values = settings["punishment"], settings["punishment_cost"], settings["own_group_weight"]
-    return Prediction(*(break_even(share, *values) for share in (1, 0.5, 0)))
+    at = [settings.model_copy(update={along: x}) for x in (0.0, 1.0)]
+    first, second = (np.array([gain(own, degree, share) for share in (0, 0.5, 1)]) for own in at)
+    if abs(first[1] - second[1]) < 1e-9:
+        return None
+    with np.errstate(divide="ignore", invalid="ignore"):
+        roots = first / (first - second)
+    there = first + roots[1] * (second - first)
+    if there[2] < there[0] - 1e-9 or (roots[1] < 0 and along not in ("temptation", "sucker")):
+        return None
+    # There is no band where one of its edges does not depend on this setting.
+    low, high = sorted(roots[[0, 2]]) if np.isfinite(roots).all() else (np.nan, np.nan)
+    return Prediction(float(low), float(roots[1]), float(high))

@@ -5,9 +5,11 @@ from functools import cached_property
 
 import pandas as pd
 
-from spgg.model.catalogue import ALGORITHMS
-from spgg.model.settings import applies, defaults_for
-from spgg.store.results import Results, varying
+from spgg.model import catalogue
+from spgg.model.games import GAMES
+from spgg.model.settings import defaults_for
+from spgg.store.columns import setting_columns, varying
+from spgg.store.results import Results
 
 from . import labels
 from .comparisons import comparisons
@@ -29,36 +31,58 @@ class View:
     @cached_property
     def points(self) -> pd.DataFrame:
         """The summary, with the algorithms in the paper's order."""
-        return self.summary.sort_values("algorithm", key=lambda names: names.map(list(ALGORITHMS).index), kind="stable")
+        return self.summary.sort_values("algorithm", key=lambda names: names.map(catalogue.rank), kind="stable")
 
     @cached_property
     def crossings(self) -> pd.DataFrame:
-        return crossings(self.points)
+        return crossings(self.points, self.along)
 
     @cached_property
     def comparisons(self) -> pd.DataFrame:
-        return comparisons(self.runs)
+        return comparisons(self.runs, self.along)
 
     @cached_property
     def varying(self) -> list[str]:
-        return varying(self.runs)
+        return varying(self.summary, setting_columns(self.runs))
 
     @cached_property
     def axes(self) -> list[str]:
-        """The numeric settings with three values or more: r first, then by their number of values."""
+        """The numeric settings with three values or more: the game's main one first, then by their number of values."""
         counts = {n: self.summary[n].nunique() for n in self.varying if pd.api.types.is_numeric_dtype(self.summary[n])}
-        return sorted((name for name in counts if counts[name] >= 3), key=lambda name: (name != "r", -counts[name]))
+        return sorted(
+            (name for name in counts if counts[name] >= 3), key=lambda name: (name != self.main, -counts[name])
+        )
+
+    @cached_property
+    def main(self) -> str:
+        return GAMES[self.runs["game"].iloc[0]].main if len(self.runs) else "r"
+
+    @cached_property
+    def along(self) -> str:
+        """The setting that curves are drawn along."""
+        return self.main if self.main in self.varying or not self.axes else self.axes[0]
 
     def fixed(self) -> str:
         """What all the runs have in common: the main settings, and any other that is not at its default."""
         first = self.summary.iloc[0]
-        main, usual = ("algorithm", "r", "size", "steps", "start", "own_group_weight"), defaults_for(first["algorithm"])
+        main = ("algorithm", self.main, "size", "agents", "degree", "steps", "start", "own_group_weight")
+        usual = defaults_for({"algorithm": first["algorithm"]}) | {"graph": "square", "game": "public-goods"}
         common = [n for n in settings_of(self.summary) if self.summary[n].nunique(dropna=False) == 1]
         shown = [n for n in common if n in main or first[n] != usual.get(n) or (n == "punishment" and first[n])]
-        return labels.point({name: first[name] for name in shown if applies(name, first["algorithm"])})
+        return labels.point({name: first[name] for name in shown}, first)
 
     def runs_of(self, point: str) -> pd.DataFrame:
         return self.runs[self.runs["point"] == point]
+
+
+def by_game(whole: View) -> list[View]:
+    """Games with different main settings share no axis, so they get a view each."""
+    parts = [own for _, own in whole.runs.groupby(whole.runs["game"].map(lambda game: GAMES[game].main))]
+    titles = [", ".join(own["game"].unique()) for own in parts]
+    views = [
+        View(whole.results, own, title, title.replace(", ", "-")) for own, title in zip(parts, titles, strict=True)
+    ]
+    return [whole] if len(views) == 1 else views
 
 
 def sections(whole: View) -> list[View]:
@@ -72,5 +96,5 @@ def sections(whole: View) -> list[View]:
         if member.any() and section["title"]:
             views.append(View(results, runs[member], section["title"], section["name"]))
     if not listed.any():
-        return [whole] if len(runs) else []
+        return by_game(whole)
     return views if listed.all() else [*views, View(results, runs[~listed], "Other runs", "other")]

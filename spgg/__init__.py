@@ -16,6 +16,7 @@ _HOMES = {
     "SpggError": "errors",
     "UnbalancedPunishment": "envs.callbacks",
     "load": "store.results",
+    "play": "algorithms.play",
     "parallel_env": "envs.pettingzoo_env",
 }
 __all__ = [*_HOMES]

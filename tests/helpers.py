@@ -5,6 +5,7 @@ import textwrap
 import time
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import psutil
 
@@ -12,6 +13,7 @@ import spgg
 from spgg.algorithms import training
 from spgg.inputs.grid import Grid
 from spgg.stacks.stack import Stack
+from tests import reference
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
@@ -21,6 +23,23 @@ SPGG = [sys.executable, "-m", "tune_jobs.cli"]
 def stack_of(**settings):
     grid = Grid.of({"size": 6, "steps": 8, "seeds": 1} | settings)
     return Stack.of(grid.runs(), grid.inputs)
+
+
+def frames_of(stack, run=0):
+    """The trainer when it is done, and a run's strategies at every step."""
+    trainer = finish(training.build(Stack(stack.runs, stack.inputs, frozenset(range(stack.common.steps)))))
+    kept, agents = trainer.history.snapshots, stack.graphs[run].agents
+    return trainer, [np.unpackbits(kept[step][run], count=agents) for step in range(stack.common.steps + 1)]
+
+
+def population_of(stack, run=0, term=None):
+    """The plain version of a run's graph and game."""
+    settings = stack.runs[run].settings
+    if settings.topology.is_lattice:
+        return reference.Population(reference.around(settings.graph, settings.size), settings, term)
+    return reference.Population(
+        [row.nonzero()[0].tolist() for row in stack.graphs[run].adjacency().toarray()], settings, term
+    )
 
 
 def finish(engine):

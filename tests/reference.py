@@ -34,6 +34,99 @@ def rewards(lattice, s):
     return each_cell(reward, lattice, s.r, s.own_group_weight, s.punishment, s.punishment_cost)
 
 
+def around(name, size):
+    """Each agent's neighbours on a lattice."""
+    found = []
+    for row, column in np.ndindex(size, size):
+        sign = 1 - 2 * ((row + column) % 2)
+        ways = {
+            "square": WAYS,
+            "moore": [*WAYS, (-1, -1), (-1, 1), (1, -1), (1, 1)],
+            "triangular": [*WAYS, (-1, 1), (1, -1)],
+            "honeycomb": [(sign, 0), (0, -sign), (0, sign)],
+        }[name]
+        found.append([(row + down) % size * size + (column + right) % size for down, right in ways])
+    return found
+
+
+class Population:
+    """Any graph and game. `near` lists each agent's neighbours."""
+
+    def __init__(self, near, s, term=None):
+        self.near, self.s, self.term = near, s, term
+
+    def count(self, cells, agent):
+        return sum(int(cells[other]) for other in self.near[agent])
+
+    def payoff(self, cells, agent):
+        s, near, total, games = self.s, self.near, 0.0, 0.0
+        if s.game == "public-goods":
+
+            def stake(member):
+                return int(cells[member]) / (
+                    len(near[member]) + s.own_group_weight if s.contribution == "per-agent" else 1
+                )
+
+            for weight, host in [(s.own_group_weight, agent), *((1, other) for other in near[agent])]:
+                group = [host, *near[host]]
+                total, games = (
+                    total + weight * (s.r * sum(map(stake, group)) / len(group) - stake(agent)),
+                    games + weight,
+                )
+        else:
+            x = s.cost_ratio
+            t, sucker = {"pairwise": (s.temptation, s.sucker), "donation": (1 + x, -x), "snowdrift": (1 + x, 1 - x)}[
+                s.game
+            ]
+            for other in [*near[agent], *[agent] * s.self_play]:
+                total, games = total + [[0, t], [sucker, 1]][cells[agent]][cells[other]], games + 1
+        return total / games if s.payoffs == "average" else total
+
+    def reward(self, cells, agent):
+        own, count, degree = int(cells[agent]), self.count(cells, agent), len(self.near[agent])
+        fine = self.s.punishment_cost * (degree - count) if own else self.s.punishment * count
+        return self.payoff(cells, agent) - fine + (self.term(own, count, degree) if self.term else 0)
+
+    def each(self, name, cells):
+        return np.array([getattr(self, name)(cells, agent) for agent in range(len(self.near))])
+
+    def observe(self, cells):
+        counts, degrees = self.each("count", cells), [len(own) for own in self.near]
+        return np.stack([cells, counts, np.full(len(cells), cells.mean()), counts / degrees], axis=1)
+
+    def _widest(self, agent, other):
+        s = self.s
+        if s.game == "pairwise" and s.payoffs == "total":
+            return (max(s.temptation, 1) - min(s.sucker, 0)) * max(len(self.near[agent]), len(self.near[other]))
+
+        def corners(member):
+            for own, rest in np.ndindex(2, 2):
+                yield self.payoff([own if at == member else rest for at in range(len(self.near))], member)
+
+        return max(corners(other)) - min(corners(agent))
+
+    def _choice(self, cells, agent, pick, die):
+        own, other = self.reward(cells, agent), self.near[agent][int(pick * len(self.near[agent]))]
+        if self.s.algorithm == "best-neighbour":
+            paid = [
+                (self.reward(cells, at) + 1e-9 * (cells[at] == cells[agent]), cells[at])
+                for at in [agent, *self.near[agent]]
+            ]
+            return max(paid)[1]
+        gap = self.reward(cells, other) - own
+        chance = copying(0, gap, self.s.noise) if self.s.algorithm == "fermi" else gap / self._widest(agent, other)
+        return cells[other] if die < chance else cells[agent]
+
+    def imitate(self, cells, seed, step):
+        after = cells.copy()
+        picks, dice = ((words(seed, step, n, len(cells)) >> 11) / 2**53 for n in (streams.COARSE, streams.FINE))
+        for agent, (pick, die) in enumerate(zip(picks, dice, strict=True)):
+            if self.s.update_order == "sequential":
+                agent, pick = int(pick * len(cells)), pick * len(cells) % 1
+            after[agent] = self._choice(after if self.s.update_order == "sequential" else cells, agent, pick, die)
+        return after
+
+
 def uniforms(seed, step, agents):
     return streams.uniforms(streams.keys([seed]), step, np.arange(agents))[0]
 
@@ -88,7 +181,8 @@ def q_learning(lattice, tables, s, seed, step, term=lambda lattice: 0):
 class PPO:
     """One row per agent and step, with PyTorch's own layers, clipping, Adam and StepLR, in double precision."""
 
-    def __init__(self, settings, flat):
+    def __init__(self, settings, flat, population=None):
+        self.population = population or Population(around("square", settings.size), settings)
         self.s = s = settings
         self.features = 3 if s.algorithm == "ppo" else 4
         self.layers = [
@@ -111,10 +205,7 @@ class PPO:
         return torch.cat([part(w).t().flatten() for layer in self.layers for w in (layer.weight, layer.bias)]).numpy()
 
     def observe(self, lattice):
-        rows = [
-            [lattice[c], count(lattice, c), lattice.mean(), count(lattice, c) / 4] for c in np.ndindex(lattice.shape)
-        ]
-        return torch.tensor(np.array(rows))[:, : self.features]
+        return torch.tensor(self.population.observe(lattice.ravel()))[:, : self.features]
 
     @torch.no_grad()
     def act(self, lattice, seed, step):
@@ -127,7 +218,9 @@ class PPO:
         out = self.network(seen)
         values, running, advantages = out[..., 2], 0, []
         for step in reversed(range(len(lattices) - 1)):
-            paid = torch.tensor(rewards(lattices[step + 1], s) + term(lattices[step + 1])).flatten()
+            paid = torch.tensor(
+                self.population.each("reward", lattices[step + 1].ravel()) + np.ravel(term(lattices[step + 1]))
+            )
             running = paid + s.gamma * values[step + 1] - values[step] + s.gamma * s.gae_lambda * running
             advantages.insert(0, running)
         raw = torch.stack(advantages)

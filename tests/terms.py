@@ -22,3 +22,15 @@ def crash(lattice, step, size):
 
         os._exit(9)
     return 0.0
+
+
+def by_degree(strategy, neighbours, own_degree):
+    return 0.0731 * strategy * neighbours / own_degree
+
+
+def reputation(world, memory=0.5):
+    standing = np.zeros(world.agents)
+    while True:
+        standing = memory * standing + world.strategy + world.random.random(world.agents) / 10
+        world.record(standing=standing.mean(), seen=world.step)
+        yield standing

@@ -3,9 +3,10 @@
 import pandas as pd
 
 from ..views import View
-from . import curves, distributions, dynamics, phase, policy
+from . import agents, curves, degrees, distributions, dynamics, phase, policy
 from .style import Picture, picture, styled
 
+__all__ = ["FEW_POINTS", "agents", "draw", "draw_boundary"]
 FEW_POINTS = 8
 
 
@@ -16,6 +17,10 @@ def _examples(view: View) -> pd.DataFrame:
         return points
     if view.axes:
         lines = curves.lines(points, [name for name in view.varying if name != view.axes[0]], view.axes[0])
+        # Curves with more to show come first: those on irregular networks, and those of code that records.
+        late = view.runs[[f"late_{name}" for name in view.results.recorded]].notna().any(axis=1)
+        rich = set(view.runs["point"][late | (view.runs["edges"] * 2 % view.runs["nodes"] > 0)])
+        lines = [line for line in lines if rich & set(line[1]["point"])] or lines
         points = lines[len(lines) // 2][1]
     mixed = int((points["mean"] - 0.5).abs().argmin())
     return points.iloc[sorted({0, mixed, len(points) - 1})]
@@ -29,8 +34,10 @@ def draw(view: View) -> list[Picture]:
         "phase-diagram": lambda: phase.diagram(view),
         "distributions": lambda: distributions.violins(view),
         "dynamics": lambda: dynamics.over_time(view, examples),
-        "snapshots": lambda: dynamics.lattices(view, examples, payoffs=False) if few else None,
-        "payoffs": lambda: dynamics.lattices(view, examples, payoffs=True) if few else None,
+        "snapshots": lambda: dynamics.snapshots(view, examples, payoffs=False) if few else None,
+        "payoffs": lambda: dynamics.snapshots(view, examples, payoffs=True) if few else None,
+        "degrees": lambda: degrees.cooperation(view, examples),
+        "recorded": lambda: dynamics.recorded(view, examples),
         "policy": lambda: policy.chances(view, examples),
     }
     prefix = f"{view.name}-" if view.name else ""

@@ -8,6 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from spgg.model.settings import applies
+
 from .. import labels, theory
 from ..intervals import EDGE
 from ..summary import groups
@@ -47,23 +49,26 @@ def against_setting(view: View) -> tuple[Figure, str]:
     x = view.axes[0]
     by_line, by_panel = _split(view, [name for name in view.varying if name != x])
     all_panels = list(groups(view.points, by_panel))
-    all_names = list(dict.fromkeys(labels.point(key) for key, _ in groups(view.points, by_line)))
+    all_names = list(dict.fromkeys(labels.point(key, rows.iloc[0]) for key, rows in groups(view.points, by_line)))
     shown, names = spread(all_panels, style.MOST_PANELS), spread(all_names, MOST_LINES)
     looks = dict(zip(names, style.looks(len(names)), strict=True))
     width, height = (6.4, 3.6) if len(shown) == 1 else (3.9, 3.1)
     figure, axes = style.panels(len(shown), 2, width, height, sharex=True, sharey=True)
     top = 1.03
     for panel, (key, points) in zip(axes, shown, strict=True):
-        panel.set_title(style.wrapped(labels.point(key), 50))
+        panel.set_title(style.wrapped(labels.point(key, points.iloc[0]), 50))
         for line, rows in lines(points, by_line, x):
-            if not (look := looks.get(labels.point(line))):
+            if not (look := looks.get(name := labels.point(line, rows.iloc[0]))):
+                continue
+            if not applies(x, row := rows.iloc[0]) or row[x] != row[x]:  # a baseline that does not have this setting
+                panel.axhline(row["mean"], color=look["color"], ls="--")
                 continue
             panel.plot(rows[x], rows["mean"], **look)
             # Where runs are unanimous, every curve's interval is the same, and together they would hide the data.
             mixed = rows[rows["mean"].between(EDGE, 1 - EDGE)]
             panel.vlines(mixed[x], mixed["ci_low"], mixed["ci_high"], color=look["color"], alpha=0.45, lw=0.9)
-            if x == "r" and (predicted := theory.predict(rows.iloc[0])):
-                level = 1.06 + 0.032 * names.index(labels.point(line))
+            if len(rows) > 1 and (predicted := theory.predict(rows.iloc[0], x)):
+                level = 1.06 + 0.032 * names.index(name)
                 mark_theory(panel, predicted, level, look["color"])
                 top = max(top, level + 0.03)
     low, high = view.points[x].min(), view.points[x].max()
@@ -95,7 +100,7 @@ def by_point(view: View) -> tuple[Figure, str]:
         axes.plot(outcomes, row + np.linspace(-0.25, 0.25, len(outcomes) + 2)[1:-1], ".", color=style.GREY, alpha=0.35)
     errors = [points["mean"] - points["ci_low"], points["ci_high"] - points["mean"]]
     axes.errorbar(points["mean"], range(len(points)), xerr=errors, fmt="o", ms=5, color=style.COOPERATOR, capsize=3)
-    names = [style.wrapped(labels.point(row), 44) for row in points[view.varying or ["r"]].to_dict("records")]
+    names = [style.wrapped(name, 44) for name in labels.points(points, view.varying or [view.main])]
     axes.set_yticks(range(len(points)), names)
     axes.set(xlim=(-0.03, 1.03), ylim=(len(points) - 0.5, -0.5), xlabel="final cooperation")
     caption = "Final cooperation of each run (grey), and the mean with its 95% interval."

@@ -19,7 +19,10 @@ def violins(view: View) -> tuple[Figure, str] | None:
     if not view.axes or view.points["runs"].median() < LEAST_RUNS:
         return None
     x = view.axes[0]
-    shown, values = lines(view.points, [name for name in view.varying if name != x], x), np.unique(view.points[x])
+    shown, values = (
+        lines(view.points, [name for name in view.varying if name != x], x),
+        np.unique(view.points[x].dropna()),
+    )
     if len(shown) > 6 or len(values) > MOST_VALUES:
         return None
     figure, axes = style.panels(
@@ -35,6 +38,6 @@ def violins(view: View) -> tuple[Figure, str] | None:
             )
         errors = [rows["mean"] - rows["ci_low"], rows["ci_high"] - rows["mean"]]
         panel.errorbar(rows[x], rows["mean"], errors, fmt="o", ms=2.5, color="black", lw=0.8, capsize=1.5)
-        panel.set(title=style.wrapped(labels.point(key), 50), ylim=(-0.05, 1.05))
+        panel.set(title=style.wrapped(labels.point(key, rows.iloc[0]), 50), ylim=(-0.05, 1.05))
     style.label(axes, labels.axis(x), "final cooperation")
     return figure, "Violins of the runs' final cooperation, on one scale, and error bars for the mean's 95% interval."

@@ -1,4 +1,4 @@
-"""Phase diagrams: r against a second setting."""
+"""Phase diagrams: one setting against another."""
 
 import numpy as np
 import pandas as pd
@@ -12,17 +12,17 @@ from ..views import View
 from . import style
 from .curves import MOST_LINES, lines, spread
 
-_IN_THEORY = ("punishment", "punishment_cost", "own_group_weight")
+_TO_SCALE = (*theory.SETTINGS, "own_group_weight")
 
 
-def _theory(axes: Axes, settings: pd.Series, name: str, values: np.ndarray, labelled: bool) -> None:
-    """r runs along the x axis, and the setting `name` up the y axis."""
-    if name not in _IN_THEORY:  # a line would also cross the rows for which the theory does not hold
+def _theory(axes: Axes, settings: pd.Series, x: str, y: str, values: np.ndarray, labelled: bool) -> None:
+    if y not in _TO_SCALE:
         return
-    if theory.predict(settings) is None:
+    values = np.linspace(values.min() if y in ("temptation", "sucker") else max(values.min(), 0), values.max(), 60)
+    predictions = [theory.predict(settings.to_dict() | {y: value}, x) for value in values]
+    if not any(predictions):
         return
-    values = np.linspace(max(values.min(), 0), values.max(), 30)
-    low, middle, high = np.array([theory.predict(settings.to_dict() | {name: value}) for value in values]).T
+    low, middle, high = np.array([own or (np.nan,) * 3 for own in predictions]).T
     look = {"color": "black", "lw": 1.1, "path_effects": [withStroke(linewidth=2.6, foreground="white")]}
     axes.plot(middle, values, label="theory: threshold" if labelled else None, **look)  # type: ignore[arg-type]
     for edge, text in ((low, "theory: edges of the bistable band" if labelled else None), (high, None)):
@@ -41,22 +41,25 @@ def diagram(view: View) -> tuple[Figure, str] | None:
         return None
     figure, axes = style.panels(len(grids), 2, 5.6 if len(grids) == 1 else 3.8, 3.3)
     for panel, (key, rows, means) in zip(axes, grids, strict=True):
-        to_scale = y in _IN_THEORY or len(means) > 12  # otherwise one even row for each value
+        to_scale = y in _TO_SCALE or len(means) > 12  # otherwise one even row for each value
         heights = means.index.to_numpy(float) if to_scale else np.arange(len(means))
         mesh = panel.pcolormesh(means.columns, heights, means, vmin=0, vmax=1, cmap="cividis", shading="nearest")
         if len(means) <= 12:
             panel.set_yticks(heights, [labels.value(value) for value in means.index.tolist()])
-        panel.set(title=style.wrapped(labels.point(key), 50), xlim=panel.get_xlim(), ylim=panel.get_ylim())
-        if x == "r":
-            _theory(panel, rows.iloc[0], y, np.array(panel.get_ylim()), panel is axes[0])
+        panel.set(
+            title=style.wrapped(labels.point(key, rows.iloc[0]), 50), xlim=panel.get_xlim(), ylim=panel.get_ylim()
+        )
+        _theory(panel, rows.iloc[0], x, y, np.array(panel.get_ylim()), panel is axes[0])
     style.label(axes, labels.axis(x), labels.axis(y))
     figure.colorbar(mesh, ax=axes, label=style.COOPERATION)
-    if axes[0].lines:
+    if axes[0].get_legend_handles_labels()[0]:
         figure.legend(loc="outside upper center", ncols=2)
     return figure, f"Mean final cooperation over {labels.axis(x)} and {labels.axis(y)}."
 
 
 def boundary(thresholds: pd.DataFrame) -> tuple[Figure, str] | None:
+    x, level = thresholds[["along", "level"]].iloc[-1]  # as in the latest search
+    thresholds = thresholds[(thresholds["along"] == x) & (thresholds["level"] == level)]
     if thresholds["threshold"].isna().all():
         return None
     names = tables.threshold_settings(thresholds)
@@ -68,20 +71,20 @@ def boundary(thresholds: pd.DataFrame) -> tuple[Figure, str] | None:
         axes.set_ylabel(labels.axis(y))
     else:
         shown = [({}, thresholds.head(30))]
-        rows = shown[0][1][names or ["algorithm", "punishment"]].to_dict("records")
-        axes.set_yticks(range(len(rows)), [style.wrapped(labels.point(row)) for row in rows])
+        rows = labels.points(shown[0][1], names or ["algorithm", "punishment"])
+        axes.set_yticks(range(len(rows)), [style.wrapped(row) for row in rows])
     for index, ((key, found), look) in enumerate(zip(shown, style.looks(len(shown)), strict=True)):
         errors = [found["threshold"] - found["ci_low"], found["ci_high"] - found["threshold"]]
         heights = found[y] if y else np.arange(len(found))
-        name = style.wrapped(labels.point(key), 28) or "measured"
+        name = style.wrapped(labels.point(key, found.iloc[0]), 28) or "measured"
         axes.errorbar(
             found["threshold"], heights, xerr=errors, ls="--" if y else "", capsize=3, label=name, zorder=3, **look
         )
-        if y:
-            _theory(axes, found.iloc[0], y, found[y].to_numpy(), index == 0)
-        elif found["r_theory"].notna().any():
-            axes.plot(found["r_theory"], heights + 0.2, "v", color="black", label="theory")
+        if y and level == 0.5:
+            _theory(axes, found.iloc[0], x, y, found[y].to_numpy(), index == 0)
+        elif found["theory"].notna().any():
+            axes.plot(found["theory"], heights + 0.2, "v", color="black", label="theory")
             axes.set_ylim(-0.6, len(found) - 0.4)
-    axes.set_xlabel("threshold of the enhancement factor r")
+    axes.set_xlabel(f"threshold of the {labels.axis(x)}")
     figure.legend(loc="outside upper center", ncols=3)
-    return figure, "The phase boundary: where mean final cooperation crosses one half, with 95% intervals."
+    return figure, f"The phase boundary: where mean final cooperation crosses {level:g}, with 95% intervals."

@@ -4,33 +4,33 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from spgg.algorithms.stepping import Baseline
-from spgg.kernels import square_codes, square_fermi
+from spgg.algorithms.stepping import Stepper
+from spgg.kernels import q_learning, splitmix
+from spgg.stacks.fields import Field
+from spgg.stacks.record import padded
 from spgg.stacks.stack import Stack
 
 
-class QLearning(Baseline):
-    def __init__(self, stack: Stack) -> None:
-        super().__init__(stack)
-        self.tables = np.zeros((len(stack), 2, 2, self.agents), np.float32)
-        self.rewards = self.rewards.astype(np.float32)
-        self.last, self.paid = np.empty(self.agents, np.uint8), np.empty(self.agents, np.float32)
+class QLearning(Stepper):
+    def __init__(self, stack: Stack, steps_per_iteration: int | None = None) -> None:
+        super().__init__(stack, steps_per_iteration)
+        self.tables = [np.zeros((2, 2, graph.agents), np.float32) for graph in stack.graphs]
+        self.words = np.empty((max(graph.agents for graph in stack.graphs) + 1) // 2, np.uint64)
 
-    def step(self, run: int, time: int, occupancy: np.ndarray) -> None:
-        settings, tables, actions = self.stack.runs[run].settings, self.tables[run], self.strategies[run]
-        self.last[:] = actions
-        random = square_fermi.randomise(self.keys[run], time, self.words)
-        square_fermi.q_choose(tables, self.last, settings.q_epsilon, random, actions)
-        self.encode(run)
-        self.assess(run, time + 1, occupancy)
-        square_codes.look_up(self.rewards[run], self.codes, self.paid)
-        if self.extra.size:
-            self.paid += self.extra
-        square_fermi.q_update(tables, self.last, actions, self.paid, settings.q_alpha, settings.q_gamma)
+    def step(self, run: int, time: int, field: Field) -> None:
+        settings, tables, last = self.stack.runs[run].settings, self.tables[run], field.strategies.copy()
+        random = splitmix.randomise(self.keys[run], time, self.words)
+        q_learning.choose(tables, last, settings.q_epsilon, random, field.strategies)
+        self.assess(run, time + 1, field)
+        paid = field.local_rewards(np.float32)
+        if field.extra.size:
+            paid += field.extra
+        q_learning.update(tables, last, field.strategies, paid, settings.q_alpha, settings.q_gamma)
 
     def get_state(self) -> dict[str, np.ndarray]:
-        return super().get_state() | {"tables": self.tables.copy()}
+        return super().get_state() | {"tables": padded([own.ravel() for own in self.tables])}
 
     def set_state(self, state: Mapping[str, np.ndarray]) -> None:
         super().set_state(state)
-        self.tables = state["tables"].copy()
+        for own, saved in zip(self.tables, state["tables"], strict=True):
+            own[:] = saved[: own.size].reshape(own.shape)

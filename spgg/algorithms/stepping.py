@@ -1,96 +1,107 @@
-"""What the baselines share: the lattices, the rewards and the record. They offer the same calls as LMFPPO."""
+"""What all algorithms without a shared policy have in common: the agents, the rewards and the record."""
 
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from spgg.kernels import square_codes, square_fermi
-from spgg.model import codes as nb
+from spgg.errors import TermError
 from spgg.model import streams
-from spgg.model.terms import BUILT_IN
-from spgg.stacks.record import History
+from spgg.stacks import cost
+from spgg.stacks.extras import Extras
+from spgg.stacks.fields import Field, GraphField, SquareField
+from spgg.stacks.record import History, padded
 from spgg.stacks.stack import Stack
 
 _AGENT_STEPS_PER_ITERATION = 2 * 10**8
 
 
-class Baseline:
-    def __init__(self, stack: Stack) -> None:
-        self.stack, self.size, self.time = stack, stack.common.size, 0
-        self.agents = self.size**2
-        self.strategies = stack.starts().reshape(len(stack), -1)
-        self.history = History(stack, self.strategies)
-        self.keys = streams.keys([run.seed for run in stack.runs])
-        self.terms = {term.name: stack.tables(term) for term in BUILT_IN}
-        if stack.term and not stack.whole_lattice:
-            self.terms["custom"] = stack.tables(stack.term)
-        self.payoffs = stack.payoff_tables()
-        self.rewards = self.payoffs + np.sum(list(self.terms.values()), axis=0)[:, nb.CODE_STATE]
-        # The run in hand.
-        self.codes, self.states = np.empty((2, self.agents), np.uint8)
-        self.extra = np.empty(0)  # each agent's whole-lattice term, if there is one
-        self.room, self.words = square_codes.scratch(self.size), np.empty((self.agents + 1) // 2, np.uint64)
+class Stepper:
+    """Offers the same calls as LMFPPO. A subclass supplies `step`."""
 
-    def begin(self, run: int) -> None:
-        """Take this run in hand."""
-        self.encode(run)
-        self.assess(run, self.time, np.empty(nb.STATES, np.int64))
+    def __init__(self, stack: Stack, steps_per_iteration: int | None = None) -> None:
+        self.stack, self.time, self.history = stack, 0, History(stack)
+        self._strategies, self.keys = stack.starts(), streams.keys([run.seed for run in stack.runs])
+        self.extras = Extras(stack, self.history) if stack.whole_lattice else None
+        usual = _AGENT_STEPS_PER_ITERATION // (len(stack) * max(cost.extent(stack)[0], 10**4))
+        self._stride = steps_per_iteration or min(max(usual, 1), 1000)
 
-    def step(self, run: int, time: int, occupancy: np.ndarray) -> None:
-        """Move `strategies[run]` from `time` to `time + 1`, and call `assess` on the new lattice."""
+    def take_up(self, run: int) -> Field:
+        """Runs are stepped one at a time, so that their agents stay in the cache."""
+        return (SquareField if self.stack.is_square else GraphField)(self.stack, run, self._strategies[run])
+
+    def step(self, run: int, time: int, field: Field) -> None:
+        """Move the field's strategies from `time` to `time + 1`, and call `assess` on the new ones."""
         raise NotImplementedError
 
-    def is_absorbed(self, occupancy: np.ndarray) -> bool:
+    def is_absorbed(self, cooperation: float) -> bool:
+        """Whether nothing can change any more."""
         return False
 
-    def encode(self, run: int) -> None:
-        square_codes.encode(self.strategies[run], self.size, self.room, self.codes)
+    def assess(self, run: int, time: int, field: Field) -> None:
+        field.refresh()
+        if self.extras:
+            field.extra = self.extras.at(run, time, field.states, field.payoffs)
 
-    def assess(self, run: int, time: int, occupancy: np.ndarray) -> None:
-        square_fermi.census(self.codes, self.states, occupancy)
-        if self.stack.whole_lattice:
-            payoffs = self.payoffs[run].take(self.codes)
-            self.extra = self.stack.lattice_term(run, self.states, payoffs, time, self.history.failures).astype(float)
+    def play(self, run: int, times: range, kept: Mapping[int, list[np.ndarray]]) -> dict[str, np.ndarray]:
+        """Take these steps of one run. Returns the means of its strategies, payoffs and terms after each."""
+        field = self.take_up(run)
+        self.assess(run, times.start, field)
+        payoffs, agents = field.game.mean_table(field.graph), field.graph.agents
+        tables = {"cooperation": field.graph.states.strategy, "payoff": field.added if payoffs is None else payoffs}
+        tables = tables | {"custom": 0 * field.added} | self.stack.tables(run)
+        by_state, sums = np.array(list(tables.values()), float), np.empty((len(times), len(tables)))
+        for index, time in enumerate(times):
+            if index and not self.extras and self.is_absorbed(sums[index - 1, 0] / agents):
+                sums[index:] = sums[index - 1]
+                for step in filter(time.__lt__, kept):
+                    kept[step][run] = field.strategies.copy()
+                break
+            self.step(run, time, field)
+            np.dot(by_state, field.occupancy, sums[index])
+            if payoffs is None:
+                sums[index, 1] = field.payoffs().sum()
+            if self.extras:
+                sums[index, 2] = field.extra.sum()
+            if time + 1 in kept:
+                kept[time + 1][run] = field.strategies.copy()
+        return dict(zip(tables, sums.T / agents, strict=True))
 
     def train(self) -> dict[str, Any]:
-        last = self.stack.common.steps
-        count = min(max(_AGENT_STEPS_PER_ITERATION // (len(self.stack) * max(self.agents, 10**4)), 1), 1000)
-        times = range(self.time, min(self.time + count, last) if self.time < last else self.time + count)
-        occupancy = np.empty((len(self.stack), len(times), nb.STATES), np.int64)
-        extras = np.zeros(occupancy.shape[:2])
-        kept = {time + 1: np.empty_like(self.strategies) for time in times if self.stack.keeps(time + 1)}
-        whole_lattice = self.stack.whole_lattice
-        for run, counts in enumerate(occupancy):  # run by run, so that a lattice stays in the cache
-            self.begin(run)
-            for index, time in enumerate(times):
-                if index and not whole_lattice and self.is_absorbed(counts[index - 1]):
-                    counts[index:] = counts[index - 1]
-                    for step in filter(time.__lt__, kept):
-                        kept[step][run] = self.strategies[run]
-                    break
-                self.step(run, time, counts[index])
-                if whole_lattice:
-                    extras[run, index] = self.extra.mean()
-                if time + 1 in kept:
-                    kept[time + 1][run] = self.strategies[run]
-
-        terms = {name: (occupancy * table[:, None]).sum(2) / self.agents for name, table in self.terms.items()}
-        self.history.extend(occupancy[:, :, nb.GROUP :].sum(2) / self.agents, {"custom": extras} | terms)
+        last, failures = self.stack.common.steps, self.history.failures
+        times = range(self.time, min(self.time + self._stride, last) if self.time < last else self.time + self._stride)
+        kept = {time + 1: list(self._strategies) for time in times if self.stack.keeps(time + 1)}
+        means: dict[str, np.ndarray] = {}
+        for run in range(len(self.stack)):
+            try:
+                for name, values in ({} if run in failures else self.play(run, times, kept)).items():
+                    if name not in means:
+                        means[name] = np.zeros((len(self.stack), len(times)))
+                    means[name][run] = values
+            except TermError as error:
+                failures[run] = str(error)
+                if len(failures) == len(self.stack):
+                    raise
+        self.history.extend(means.pop("cooperation"), means.pop("payoff"), means)
         for step, strategies in kept.items():
             self.history.keep(step, strategies)
         self.time = times.stop
         return self.history.latest() | {"lattice_steps": self.time, "done": self.time >= last}
 
-    def policies(self) -> dict[str, np.ndarray]:
-        """The baselines have no shared policy to store."""
+    def strategies(self) -> np.ndarray:
+        return padded(self._strategies)
+
+    def policies(self) -> dict[str, Any]:
+        """There is no shared policy to store."""
         return {}
 
     def get_state(self) -> dict[str, np.ndarray]:
-        return self.history.get_state() | {"lattices": self.strategies.copy(), "counters": np.array([self.time])}
+        return self.history.get_state() | {"lattices": self.strategies(), "counters": np.array([self.time])}
 
     def set_state(self, state: Mapping[str, np.ndarray]) -> None:
-        self.strategies, (self.time,) = state["lattices"].copy(), state["counters"].tolist()
+        for own, saved in zip(self._strategies, state["lattices"], strict=True):
+            own[:] = saved[: len(own)]
+        (self.time,) = state["counters"].tolist()
         self.history.set_state(state)
 
     def stop(self) -> None:

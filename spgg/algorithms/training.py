@@ -5,39 +5,50 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from spgg.model import catalogue
+from spgg.model.catalogue import Engine
+from spgg.stacks.extras import Extras
 from spgg.stacks.record import History
 from spgg.stacks.stack import Stack
 
 
-class Engine(Protocol):
+class Trainer(Protocol):
     stack: Stack
     history: History
 
     @property
     def time(self) -> int: ...
     def train(self) -> dict[str, Any]: ...
-    def policies(self) -> dict[str, np.ndarray]: ...
+    @property
+    def extras(self) -> Extras | None: ...
+    def strategies(self) -> np.ndarray: ...
+    def policies(self) -> dict[str, Any]: ...
     def get_state(self) -> dict[str, np.ndarray]: ...
     def set_state(self, state: Mapping[str, np.ndarray]) -> None: ...
     def stop(self) -> None: ...
 
 
 def can_use_gpu(stack: Stack) -> bool:
-    return stack.common.method.has_policy and stack.common.sampler == "pooled" and not stack.whole_lattice
+    pooled = stack.common.method.has_policy and stack.common.sampler == "pooled"
+    return pooled and stack.is_square and not stack.whole_lattice
 
 
-def build(stack: Stack, device: str = "cpu", steps_per_iteration: int = 50) -> Engine:
-    """Imports only what the algorithm needs: the baselines start without PyTorch."""
-    if stack.common.method.engine is catalogue.Engine.IMITATION:
-        from spgg.algorithms.imitation import Fermi
+def build(stack: Stack, device: str = "cpu", steps_per_iteration: int | None = None) -> Trainer:
+    """Imports only what the algorithm needs: all but the learners start without PyTorch."""
+    match stack.common.method.engine:
+        case Engine.IMITATION:
+            from spgg.algorithms.imitation import Imitators
 
-        return Fermi(stack)
-    if stack.common.method.engine is catalogue.Engine.Q_LEARNING:
-        from spgg.algorithms.q_learning import QLearning
+            return Imitators(stack, steps_per_iteration)
+        case Engine.Q_LEARNING:
+            from spgg.algorithms.q_learning import QLearning
 
-        return QLearning(stack)
-    from spgg.algorithms.lmfppo.algorithm import LMFPPOConfig
+            return QLearning(stack, steps_per_iteration)
+        case Engine.USERS_RULE:
+            from spgg.algorithms.users_rule import UsersRule
 
-    config = LMFPPOConfig().experiment(stack=stack, device=device, steps_per_iteration=steps_per_iteration)
-    return config.build_algo()
+            return UsersRule(stack, steps_per_iteration)
+        case Engine.LMFPPO:
+            from spgg.algorithms.lmfppo.algorithm import LMFPPOConfig
+
+            config = LMFPPOConfig().experiment(stack=stack, device=device, steps_per_iteration=steps_per_iteration)
+            return config.build_algo()

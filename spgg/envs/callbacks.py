@@ -8,8 +8,7 @@ from ray.rllib.callbacks.callbacks import RLlibCallback
 
 from spgg.envs.rllib_env import SpatialPublicGoodsEnv
 from spgg.envs.rollouts import Rollout, Trajectories
-from spgg.model.terms import BUILT_IN, Term
-from spgg.stacks.stack import Stack
+from spgg.stacks.record import padded
 
 
 def env_of(runner: Any) -> SpatialPublicGoodsEnv:
@@ -18,22 +17,22 @@ def env_of(runner: Any) -> SpatialPublicGoodsEnv:
 
 
 class _RewardCallback(RLlibCallback):
+    TERMS: tuple[str, ...]  # by their names in `Stack.tables`
+
     def __init__(self) -> None:
         super().__init__()
         self._tables: dict[str, torch.Tensor | None] | None = None
-
-    def terms(self, stack: Stack) -> dict[str, Term]:
-        raise NotImplementedError
 
     def on_sample_end(self, *, env_runner: Any, samples: Sequence[Any], **kwargs: Any) -> None:
         env = env_of(env_runner)
         if self._tables is None:
             self._tables = {}
-            for name, term in self.terms(env.stack).items():
-                if term.whole_lattice:
-                    self._tables[name] = None
-                elif (tables := env.stack.tables(term)).any():
-                    self._tables[name] = torch.as_tensor(tables, device=env.device)
+            tables = [env.stack.tables(run) for run in range(len(env.stack))]
+            for name in self.TERMS:
+                if name not in tables[0]:
+                    self._tables |= {name: None} if env.extras else {}
+                elif (values := padded([own[name] for own in tables])).any():
+                    self._tables[name] = torch.as_tensor(values, device=env.device)
         for sample in samples if self._tables else ():
             rollout = sample if isinstance(sample, Rollout) else Trajectories.from_episode(sample, env)
             for name, table in self._tables.items():
@@ -48,12 +47,10 @@ class _RewardCallback(RLlibCallback):
 class UnbalancedPunishment(_RewardCallback):
     """Fines each defector p per cooperating neighbour, and charges cooperators `punishment_cost`, if any."""
 
-    def terms(self, stack: Stack) -> dict[str, Term]:
-        return {term.name: term for term in BUILT_IN}
+    TERMS = ("punishment", "punishment_cost")
 
 
 class CustomReward(_RewardCallback):
     """Adds the term that the `reward` setting names."""
 
-    def terms(self, stack: Stack) -> dict[str, Term]:
-        return {"custom": stack.term} if stack.term else {}
+    TERMS = ("custom",)

@@ -9,8 +9,7 @@ import numpy as np
 from spgg.envs import per_agent
 from spgg.errors import SpggError
 from spgg.inputs.grid import stack_from
-from spgg.model import games
-from spgg.model.terms import BUILT_IN
+from spgg.stacks.extras import Extras
 from spgg.stacks.stack import Stack
 
 try:
@@ -26,17 +25,16 @@ class LatticeEnv(ParallelEnv[str, np.ndarray, int]):
 
     def __init__(self, stack: Stack, render_mode: str | None) -> None:
         self._stack, self._settings, self.render_mode = stack, stack.common, render_mode
-        self.possible_agents = [f"agent_{index}" for index in range(self._settings.size**2)]
+        self.possible_agents = [f"agent_{index}" for index in range(stack.graphs[0].agents)]
         self.agents: list[str] = []
         self._spaces: dict[str, tuple[gym.Space[Any], gym.Space[Any]]] = {}
-        local = [*BUILT_IN, *([stack.term] if stack.term and not stack.whole_lattice else [])]
-        self._terms = np.sum([term.table(self._settings) for term in local], axis=0)
-        self._lattice, self._time, self._episodes = stack.starts()[0], 0, per_agent.Episodes(stack)
-        self.state_space = gym.spaces.Box(0, 1, self._lattice.shape, np.uint8)
+        self._graph, self._extras = stack.graphs[0], Extras(stack) if stack.whole_lattice else None
+        self._strategies, self._time, self._episodes = stack.start(0), 0, per_agent.Episodes(stack)
+        self.state_space = gym.spaces.Box(0, 1, self._graph.shape, np.uint8)
 
     def _spaces_of(self, agent: str) -> tuple[gym.Space[Any], gym.Space[Any]]:
         if agent not in self._spaces:  # each agent has its own, since they are seeded one by one
-            self._spaces[agent] = per_agent.spaces(self._settings)
+            self._spaces[agent] = per_agent.spaces(self._stack)
         return self._spaces[agent]
 
     def observation_space(self, agent: str) -> gym.Space[Any]:
@@ -46,17 +44,20 @@ class LatticeEnv(ParallelEnv[str, np.ndarray, int]):
         return self._spaces_of(agent)[1]
 
     def reset(self, seed: int | None = None, options: Any = None) -> tuple[dict[str, Any], dict[str, Any]]:
-        self._lattice, self._time = self._episodes.start(seed)[0], 0
+        self._strategies, self._time = self._episodes.start(seed), 0
+        self._extras = self._extras and Extras(self._stack, begun=(self._episodes.seed, self._strategies))
         self.agents = list(self.possible_agents)
         return self._observe(), {agent: {} for agent in self.agents}
 
     def step(self, actions: Mapping[str, int]) -> Any:
-        self._lattice, self._time = per_agent.lattice_of(actions, self.possible_agents), self._time + 1
-        states = games.states(self._lattice).ravel()
-        payoffs = games.payoffs(self._lattice, self._settings.r, self._settings.own_group_weight).ravel()
-        rewards = payoffs + self._terms[states]
-        if self._stack.whole_lattice:
-            rewards += self._stack.lattice_term(0, states, payoffs, self._time, {})
+        self._strategies, self._time = per_agent.strategies_of(actions, self.possible_agents), self._time + 1
+        states, payoffs = (
+            self._graph.states_of(self._strategies),
+            self._settings.rules.payoffs(self._graph, self._strategies),
+        )
+        rewards = payoffs + self._stack.added(0)[states]
+        if self._extras:
+            rewards += self._extras.at(0, self._time, states, lambda: payoffs)
         everyone, over = self.possible_agents, self._time >= self._settings.steps
         if over:
             self.agents = []
@@ -65,14 +66,13 @@ class LatticeEnv(ParallelEnv[str, np.ndarray, int]):
         return self._observe(), paid, dict.fromkeys(everyone, False), dict.fromkeys(everyone, over), infos
 
     def _observe(self) -> dict[str, np.ndarray]:
-        table = games.observation_table(self._lattice.mean(), self._settings.algorithm)
-        return dict(zip(self.possible_agents, table[games.states(self._lattice).ravel()], strict=True))
+        return dict(zip(self.possible_agents, per_agent.observed(self._stack, self._strategies), strict=True))
 
     def state(self) -> np.ndarray:
-        return self._lattice.copy()
+        return self._strategies.reshape(self._graph.shape).copy()
 
     def render(self) -> str:
-        return "\n".join("".join("DC"[strategy] for strategy in row) for row in self._lattice)
+        return "\n".join("".join("DC"[strategy] for strategy in row) for row in np.atleast_2d(self.state()))
 
 
 def parallel_env(render_mode: str | None = None, **settings: Any) -> LatticeEnv:

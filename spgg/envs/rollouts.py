@@ -1,5 +1,6 @@
 """What a sampler hands to the callbacks and then to the learner. Every tensor has one row per run."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,16 +10,16 @@ from ray.rllib.core.columns import Columns
 from torch import Tensor
 
 from spgg.envs.rllib_env import SpatialPublicGoodsEnv
-from spgg.model import codes as nb
-from spgg.model import games
+from spgg.kernels import advantages
+from spgg.model import codes, observations
+from spgg.stacks import devices
 
-COUNTS = "counts"
-STATES = "states"
+COUNTS, ROWS, WEIGHTS, LENGTHS = "counts", "rows", "weights", "lengths"
 
 
 @dataclass
 class Rollout:
-    observations: Tensor  # [runs, steps + 1, states, features]
+    observations: Tensor  # [runs, steps + 1, rows, features]
     rewards: Tensor
     # Each reward term's mean over the agents, [runs, steps].
     added: dict[str, Tensor] = field(default_factory=dict, kw_only=True)
@@ -28,22 +29,18 @@ class Rollout:
         raise NotImplementedError
 
     def columns(self) -> dict[str, Tensor]:
-        return {
-            Columns.OBS: self.observations[:, :-1],
-            Columns.NEXT_OBS: self.observations[:, -1:],
-            Columns.REWARDS: self.rewards,
-        }
+        return {Columns.OBS: self.observations, Columns.REWARDS: self.rewards}
 
 
 @dataclass
 class Histogram(Rollout):
-    """One step, with identical agents pooled. `rewards` is [runs, next code]."""
+    """One step on the square lattice, with identical agents pooled. `rewards` is [runs, next code]."""
 
     counts: Tensor  # [runs, state, next code]
     shares: Tensor  # [runs, next state]
 
     def add_local(self, name: str, tables: Tensor) -> None:
-        self.rewards.view(-1, nb.STATES, nb.RINGS).add_(tables[:, :, None])
+        self.rewards.view(-1, codes.STATES, codes.RINGS).add_(tables[:, :, None])
         self.added[name] = (self.shares * tables).sum(1, keepdim=True)
 
     def columns(self) -> dict[str, Tensor]:
@@ -52,47 +49,82 @@ class Histogram(Rollout):
 
 @dataclass
 class Trajectories(Rollout):
-    """Any number of steps, agent by agent. `rewards` is [runs, steps, agents]."""
+    """Any number of steps on any graph, agent by agent. `rewards` is [runs, steps, agents]."""
 
-    states: Tensor  # [runs, steps + 1, agents]
-    payoffs: Tensor  # the rewards before any term
-    start: int  # the lattice step of states[:, 0]
+    rows: Tensor  # [runs, steps + 1, agents]
+    lengths: np.ndarray  # how many agents each run has
+    row_states: np.ndarray | None  # [runs, steps + 1, rows], unless the rows are the states
+    start: int  # the step of rows[:, 0]
+    payoffs: Tensor | None = None  # the rewards before any term, if a term may ask for them
+    weights: np.ndarray | None = None  # [runs, agents], if one entry may stand for many alike
+
+    def _weights(self) -> np.ndarray:
+        return np.empty((len(self.lengths), 0), np.int32) if self.weights is None else self.weights
 
     def add_local(self, name: str, tables: Tensor) -> None:
-        values = tables.gather(1, self.states[:, 1:].flatten(1).long()).view_as(self.rewards)
-        self.rewards += values
-        self.added[name] = values.mean(2)
+        runs, steps, _ = self.rewards.shape
+        if not devices.compiled(tables.device) and self.row_states is None:
+            values = tables.gather(1, self.rows[:, 1:].flatten(1).long()).view_as(self.rewards)
+            self.rewards += values
+            self.added[name] = values.mean(2)
+            return
+        by_row, means = tables.numpy()[:, None], np.empty((runs, steps))
+        by_row = (
+            by_row.repeat(steps, 1)
+            if self.row_states is None
+            else np.take_along_axis(by_row, self.row_states[:, 1:], 2)
+        )
+        advantages.add_by_row(self.rows.numpy(), self._weights(), self.lengths, by_row, self.rewards.numpy(), means)
+        self.added[name] = torch.from_numpy(means)
 
     def add_whole_lattice(self, name: str, env: SpatialPublicGoodsEnv) -> None:
-        states, payoffs, rewards = self.states.numpy(), self.payoffs.numpy(), self.rewards.numpy()
+        assert env.extras and self.payoffs is not None
+        rows, payoffs, rewards = self.rows.numpy(), self.payoffs.numpy(), self.rewards.numpy()
         means = np.empty(rewards.shape[:2])
         for run, step in np.ndindex(means.shape):
-            time = self.start + step + 1
-            values = env.stack.lattice_term(run, states[run, step + 1], payoffs[run, step], time, env.failures)
-            rewards[run, step] += values
+            agents = slice(self.lengths[run])
+            states = rows[run, step + 1, agents]
+            if self.row_states is not None:
+                states = self.row_states[run, step + 1].take(states)
+            values = env.extras.at(run, self.start + step + 1, states, payoffs[run, step, agents].view)
+            rewards[run, step, agents] += values
             means[run, step] = values.mean()
         self.added[name] = torch.from_numpy(means)
 
     def columns(self) -> dict[str, Tensor]:
-        return super().columns() | {STATES: self.states}
+        counts = {WEIGHTS: torch.from_numpy(self._weights()), LENGTHS: torch.from_numpy(self.lengths)}
+        return super().columns() | {ROWS: self.rows} | counts
 
     @classmethod
     def from_episode(cls, episode: Any, env: SpatialPublicGoodsEnv) -> "Trajectories":
-        """From a `MultiAgentEpisode` of RLlib's own runner."""
-        settings = env.stack.common
+        """From a `MultiAgentEpisode` of RLlib's own runner. The rows are all the states."""
+        settings, graph = env.stack.common, env.stack.graphs[0]
         own = [episode.agent_episodes[agent] for agent in env.possible_agents]
-        seen = np.stack([np.asarray(agent.get_observations()) for agent in own], axis=1)
+        strategies = np.stack([np.asarray(agent.get_observations())[:, 0] for agent in own], axis=1).astype(np.uint8)
         rewards = np.stack([np.asarray(agent.get_rewards(), float) for agent in own], axis=1)
-        states = games.observed_states(seen)
-        tables = np.stack([games.observation_table(g, settings.algorithm) for g in seen[:, 0, games.GLOBAL_COLUMN]])
-        lattices = (states[1:] // nb.GROUP).reshape(-1, settings.size, settings.size)
-        payoffs = games.payoffs(lattices, settings.r, settings.own_group_weight).reshape(rewards.shape)
-        tensors = [torch.from_numpy(array[None]) for array in (tables, rewards, states, payoffs)]
+        seen = np.stack(
+            [observations.table(graph.states, now.mean(), settings.method.features or 4) for now in strategies]
+        )
+        states = np.stack([graph.states_of(now) for now in strategies])
+        payoffs = np.stack([settings.rules.payoffs(graph, now) for now in strategies[1:]])
+        tensors = [torch.from_numpy(array[None]) for array in (seen, rewards, states, payoffs)]
         start, added = own[0].get_infos(0)["step"], dict(episode.custom_data.get("added", {}))
-        return cls(tensors[0], tensors[1], tensors[2], tensors[3], start, added=added)
+        return cls(tensors[0], tensors[1], tensors[2], np.array([graph.agents]), None, start, tensors[3], added=added)
 
     def write_to(self, episode: Any) -> None:
         for agent, rewards in enumerate(self.rewards[0].numpy().T):
             own = episode.agent_episodes[agent]
             own.set_rewards(new_data=rewards if own.is_numpy else rewards.tolist())
         episode.custom_data["added"] = self.added
+
+
+def over_steps(parts: Sequence[Any], fill: int) -> Any:
+    """[runs, rows, …] for each step become [runs, steps, rows, …]. On a network the number of rows changes."""
+    width = max(part.shape[1] for part in parts)
+    if isinstance(parts[0], Tensor) and all(part.shape[1] == width for part in parts):
+        return torch.stack(list(parts), 1)
+    first = np.asarray(parts[0])
+    together = np.full((len(first), len(parts), width, *first.shape[2:]), fill, first.dtype)
+    for step, part in enumerate(parts):
+        together[:, step, : part.shape[1]] = part
+    return torch.from_numpy(together) if isinstance(parts[0], Tensor) else together

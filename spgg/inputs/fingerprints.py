@@ -69,7 +69,7 @@ class Dependencies:
         for name, value in used.items():
             if isinstance(value, ModuleType):
                 self.statements.append(f"import {value.__name__} as {name}")
-            elif not isinstance(value, FunctionType):
+            elif not isinstance(getattr(value, "py_func", value), FunctionType):
                 self.values.append(f"{name} = {value!r}\n" if isinstance(value, str | int | float) else "...")
                 self.statements.append(f"{name} = {value!r}")
         self._note(sys.modules.get(function.__module__))
@@ -136,6 +136,10 @@ class PortableDependencies(Dependencies):
     def _value(self, value: Any) -> Any:
         if isinstance(value, CodeType) and (tree := _syntax(value)):
             return _outline(tree)
+        if type(value).__module__.startswith("numba") and hasattr(value, "py_func"):
+            value = value.py_func
+        if type(value).__module__.startswith("torch") and not isinstance(value, type) and hasattr(value, "detach"):
+            value = value.detach().cpu().numpy()
         if isinstance(value, np.ndarray | np.generic) and not value.dtype.hasobject:
             return value.dtype.str, value.shape, digest(value.tobytes())
         if isinstance(value, FunctionType | type) and not _is_own(value):

@@ -2,84 +2,38 @@
 
 import itertools
 import math
-import os
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from spgg.errors import SpggError, suggest
-from spgg.inputs import start_files, user_code, warm_starts
+from spgg.inputs import choices
 from spgg.model import settings as declared
-from spgg.model.settings import FIELDS, MAX_SEED, NONE, STARTS, Run, Settings
-from spgg.model.starts import WarmStart
-from spgg.model.values import all_meant, finite_number, items, split, whole_number
+from spgg.model import starts, terms
+from spgg.model.functions import Function
+from spgg.model.settings import FIELDS, LATER_NAMES, MAX_SEED, OURS, Run, Settings, column
+from spgg.model.values import all_meant, finite_number, split, whole_number
+from spgg.stacks.extras import Extras
 from spgg.stacks.stack import Stack
 
 MAX_POINTS = 100_000
 MAX_RUNS = 1_000_000
 DEFAULT_SEEDS = 10
-FILE_SETTINGS = ("start", "reward", "warm_start")
-
-
-def _files(name: str, given: Any, base: Path) -> list[Any]:
-    """The values of a setting that may name files. A comma separates them, unless it is part of a path."""
-    if isinstance(given, str):
-        paths = [given, *(given.split(mark)[0] for mark in ":@")]
-        if any("," in path and os.path.exists(base / path) for path in paths):
-            return [given]
-    return [given] if name == "start" and start_files.is_array(given) else items(name, given)
-
-
-def _read_input(name: str, item: Any, base: Path) -> Any:
-    """The content behind a value that names a file or is a function. None for a plain word."""
-    if name == "reward" and callable(item):
-        return user_code.from_function(item)
-    if name == "start" and start_files.is_array(item):
-        return start_files.from_array(item)
-    word = str(item)
-    if name == "start":
-        path = base / Path(word).expanduser()
-        is_word = word.lower().replace("_", "-") in STARTS or not (os.path.exists(path) or set("./:") & set(word))
-        return None if is_word else start_files.read(path)
-    if word.lower() == NONE:
-        return None
-    return user_code.from_file(word, base) if name == "reward" else warm_starts.read(word, base)
-
-
-def _values(name: str, given: Any, base: Path, inputs: dict[str, Any]) -> list[Any]:
-    """A setting's checked values. A file or function is added to `inputs`, and its label stands for it."""
-    values = []
-    for item in _files(name, given, base) if name in FILE_SETTINGS else split(name, given):
-        if name in FILE_SETTINGS and (content := _read_input(name, item, base)) is not None:
-            inputs[content.label] = content
-            item = content.label
-        elif name in ("reward", "warm_start"):
-            item = NONE
-        values.append(declared.check(name, item))
-    return all_meant(values)
-
-
-@contextmanager
-def _at(place: str | None) -> Iterator[None]:
-    try:
-        yield
-    except SpggError as error:
-        if place:
-            raise type(error)(f"{place}: {error}") from None
-        raise
 
 
 @dataclass(frozen=True)
 class Grid:
     """Every combination of `values`, each run with every seed."""
 
-    values: dict[str, list[Any]]
+    values: dict[str, list[Any]]  # by column
     seeds: range
-    # The lattices, terms and policies that the labels in `values` stand for.
+    # The starts, networks, code and policies that the labels in `values` stand for.
     inputs: dict[str, Any]
+    keep_every: int = 1
 
     @classmethod
     def of(cls, given: Mapping[str, Any], base: Path = Path(), places: Mapping[str, str] | None = None) -> "Grid":
@@ -87,32 +41,38 @@ class Grid:
 
         `places` says where a file gave a name its value. Errors name that place, and its paths start from `base`.
         """
-        given, places = dict(given), places or {}
-        with _at(places.get("seeds")):
+        given = choices.with_code(given, base, places := places or {})
+        with choices.at(places.get("seeds")):
             count = whole_number("seeds", given.pop("seeds", DEFAULT_SEEDS), 1, MAX_RUNS)
-        with _at(places.get("first_seed")):
+        with choices.at(places.get("first_seed")):
             first = whole_number("first_seed", given.pop("first_seed", 0), 0, MAX_SEED - count + 1)
+        with choices.at(places.get("keep_every")):
+            keep_every = whole_number("keep_every", choices.take(given, "keep_every", 1), 1, 10**7)
+
+        functions = choices.functions(given)
+        parameters = [name for function in functions for name in function.parameters]
         values: dict[str, list[Any]] = {}
         inputs: dict[str, Any] = {}
-        for name in filter(given.__contains__, FIELDS):
-            with _at(places.get(name)):
-                values[name] = _values(name, given[name], base if name in places else Path(), inputs)
-
-        terms = [inputs[label] for label in values.get("reward", []) if label in inputs]
-        parameters = [name for term in terms for name in term.parameters]
-        for name in itertools.filterfalse(FIELDS.__contains__, given):
-            with _at(places.get(name)):
-                if name not in parameters:
+        for name, own in given.items():
+            with choices.at(places.get(name)):
+                if name in parameters:
+                    values[column(name)] = all_meant([finite_number(name, item) for item in split(name, own)])
+                elif (plain := str(name).removeprefix(OURS)) in FIELDS:
+                    values[plain] = choices.values(plain, own, base if name in places else Path(), inputs)
+                else:
                     known = [*FIELDS, "seeds", "first_seed", *parameters]
                     raise SpggError(f"There is no setting named {name!r}. {suggest(str(name), known)}")
-                values[name] = all_meant([finite_number(name, item) for item in split(name, given[name])])
-        for term in terms:
-            if absent := [n for n, default in term.parameters.items() if default is None and n not in values]:
-                raise SpggError(
-                    f"The reward term {term.name!r} needs a value for {absent[0]!r}. Give one, or a default. "
-                    "A term can also take strategy, neighbours, lattice, payoff and step."
-                )
-        grid = cls({n: list(dict.fromkeys(v)) for n, v in values.items()}, range(first, first + count), inputs)
+        for function in functions:
+            for name, default in function.parameters.items():
+                if default is None and column(name) not in values and name not in (*FIELDS, terms.DEGREE):
+                    hint = " A term can also take strategy, neighbours, own_degree, lattice, payoff and step."
+                    raise function.error(
+                        f"needs a value for {name!r}. Give one, or a default." + hint * (not function.is_generator)
+                    )
+        order = [*filter(values.__contains__, FIELDS), *values]
+        grid = cls(
+            {name: list(dict.fromkeys(values[name])) for name in order}, range(first, first + count), inputs, keep_every
+        )
         grid._check_extent()
         return grid
 
@@ -124,7 +84,13 @@ class Grid:
                 f"{MAX_POINTS:,} and {MAX_RUNS:,}: use fewer values or seeds."
             )
 
-    def _point(self, chosen: dict[str, Any]) -> Settings:
+    @cached_property
+    def parameters(self) -> dict[str, float | None]:
+        """Of the user's term and rule, with their defaults."""
+        return {n: v for own in self.inputs.values() if isinstance(own, Function) for n, v in own.parameters.items()}
+
+    def point(self, chosen: Mapping[str, Any]) -> Settings:
+        """From one value for each of the grid's columns."""
         fields = {name: value for name, value in chosen.items() if name in FIELDS}
         start = self.inputs.get(fields.get("start", ""))
         if start and fields.setdefault("size", len(start.lattice)) != len(start.lattice):
@@ -132,8 +98,20 @@ class Grid:
                 f"The start {start.name!r} has a side of {len(start.lattice)}, but size is {fields['size']}. "
                 f"Set size to {len(start.lattice)}."
             )
-        term = self.inputs.get(fields.get("reward", ""))
-        parameters = {name: chosen.get(name, default) for name, default in (term.parameters if term else {}).items()}
+        # A parameter that is named after a setting sets that too, unless it is a first release's term's own.
+        for name, default in self.parameters.items():
+            shared = name in FIELDS and (name not in LATER_NAMES or default is None) and column(name) in chosen
+            if shared and not declared.choices(name) and declared.applies(name, declared.defaults_for(fields) | fields):
+                fields.setdefault(name, chosen[column(name)])
+        parameters: dict[str, float] = {}
+        for function in filter(None, (self.inputs.get(fields.get(name, "")) for name in choices.CODE)):
+            for name, default in function.parameters.items():
+                if (value := chosen.get(column(name), default)) is not None and parameters.setdefault(
+                    name, value
+                ) != value:
+                    raise function.error(
+                        f"and the rule have different defaults for {name!r}. Give a value, or rename one."
+                    )
         point = Settings(**fields, parameters=tuple(parameters.items()))
         if warm := self.inputs.get(point.warm_start):
             warm.check(point)
@@ -142,33 +120,62 @@ class Grid:
     @cached_property
     def points(self) -> list[Settings]:
         combinations = itertools.product(*self.values.values())
-        points = (self._point(dict(zip(self.values, chosen, strict=True))) for chosen in combinations)
+        points = (self.point(dict(zip(self.values, chosen, strict=True))) for chosen in combinations)
         return list(dict.fromkeys(points))
 
     def runs(self) -> list[Run]:
         return [Run(point, seed) for point in self.points for seed in self.seeds]
 
+    def ends(self, label: str) -> list[Stack]:
+        """A run at the first and at the last grid point that use this function."""
+        users = [point for point in self.points if label in (point.reward, point.algorithm)]
+        return [Stack((Run(point, self.seeds[0]),), self.inputs) for point in dict.fromkeys(users[:1] + users[-1:])]
+
     def probe(self) -> None:
-        """Try the user's terms and warm starts. A whole-lattice term is tried at the grid's two ends."""
+        """Try the user's terms and warm starts, so that most mistakes show before a sweep starts."""
         for label, content in self.inputs.items():
-            if isinstance(content, WarmStart):
+            if isinstance(content, starts.WarmStart):
                 content.only(self.seeds)
-            elif users := [point for point in self.points if point.reward == label]:
-                reads = {tuple(p.columns().get(name) for name in content.arguments): p for p in users}
-                distinct = list(reads.values())
-                for point in dict.fromkeys([distinct[0], distinct[-1]] if content.whole_lattice else distinct):
+            elif isinstance(content, terms.Term) and content.whole_lattice:
+                for stack in self.ends(label):
+                    first = _first_values(stack)
+                    if content.is_generator and not np.array_equal(first, _first_values(stack)):
+                        raise content.error(
+                            f"({content.place}) gives different values for one seed. Draw from `world.random`."
+                        )
+            elif isinstance(content, terms.Term):
+                users = {tuple(content.values(point).items()): point for point in self.points if point.reward == label}
+                for point in users.values():
                     content.probe(point)
 
-    def unused(self) -> list[str]:
-        """Settings that were given, and that none of the grid's algorithms reads."""
-        algorithms = self.values.get("algorithm", [declared.DEFAULTS["algorithm"]])
-        return [name for name in self.values if not any(declared.applies(name, a) for a in algorithms)]
+
+def _first_values(stack: Stack) -> list[np.ndarray]:
+    extras, (graph,) = Extras(stack), stack.graphs
+    strategies = starts.named("random", graph, seed=0)
+    payoffs = partial(stack.common.rules.payoffs, graph, strategies)
+    return [extras.at(0, step, graph.states_of(strategies), payoffs) for step in (1, 2)[: 1 + extras.term.is_generator]]
 
 
-def stack_from(config: Mapping[str, Any]) -> Stack:
+def unused(grids: Sequence[Grid]) -> list[str]:
+    """Settings that were given, and that no run reads. A later one is refused: its graph or game was forgotten."""
+    kinds = {(p.algorithm, p.graph, p.game, p.start): p for grid in grids for p in grid.points}.values()
+    given = dict.fromkeys(name for grid in grids for name in grid.values)
+    names = [name for name in given if not any(declared.applies(name, point.built_in()) for point in kinds)]
+    for name in LATER_NAMES.intersection(names):
+        readers = declared.readers(name)
+        kind = next(kind for kind in ("graph", "game", "start") if readers[0] in declared.choices(kind))
+        raise SpggError(
+            f"{name} is read by the {kind} {' or '.join(readers)}, which is not chosen. Add --{kind} {readers[0]}."
+        )
+    return names
+
+
+def stack_from(config: Mapping[str, Any], probe: bool = True) -> Stack:
     """From an `env_config`: settings by name, and `seed` or `seeds`."""
     if "stack" in config:
         return config["stack"]
     grid = Grid.of({"seeds": 1} | {"first_seed" if k == "seed" else k: v for k, v in config.items()})
-    grid.probe()
+    unused([grid])
+    if probe:
+        grid.probe()
     return Stack.of(grid.runs(), grid.inputs)

@@ -1,11 +1,10 @@
-"""Loading a user's reward term, telling one version of it from another, and sending it to workers."""
+"""Loading a user's reward term or rule, labelling it, and sending it to workers."""
 
 import importlib.util
 import linecache
 import pickle
 import re
 import sys
-from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from types import FunctionType, ModuleType
@@ -14,15 +13,17 @@ from typing import Any
 from spgg.errors import SpggError, TermError, suggest
 from spgg.inputs import text
 from spgg.inputs.fingerprints import Dependencies, PortableDependencies, is_users
-from spgg.model.terms import Term, describe
+from spgg.model import catalogue
+from spgg.model.functions import Function, Rule, describe
+from spgg.model.terms import Term
 
 
-class UserTerm(Term):
+class Shipped(Function):
     """Travels to workers by value, so they need none of the user's files."""
 
     def had_label(self, label: str, copies: Path) -> bool:
         """Whether the first release gave it this label. `copies` holds the files that were stored under it."""
-        found = Dependencies(self.function)  # type: ignore[arg-type]
+        found = Dependencies(self.function)
         if label == f"{self.name}#{found.fingerprint}":
             return True
         # Another Python's label cannot be computed. Equal files will do, if they spell out every value that is used.
@@ -34,31 +35,46 @@ class UserTerm(Term):
     def __reduce__(self) -> tuple[Any, ...]:
         from ray import cloudpickle
 
-        modules = [m for m in Dependencies(self.function).modules.values() if m in sys.modules.values()]  # type: ignore[arg-type]
+        used = PortableDependencies(self.function).modules.values()
+        modules = [module for module in used if module in sys.modules.values()]
+        plain = (Rule if isinstance(self, Rule) else Term)(self.function, self.name, self.label)
         for module in modules:
             cloudpickle.register_pickle_by_value(module)
         try:
-            return pickle.loads, (cloudpickle.dumps(Term(self.function, self.name, self.label)),)
+            return pickle.loads, (cloudpickle.dumps(plain),)
         except (TypeError, pickle.PicklingError) as error:
-            raise self._error(f"uses something that cannot be sent to workers ({error}). Remove it.") from None
+            raise self.error(f"uses something that cannot be sent to workers ({error}). Remove it.") from None
         finally:
             for module in modules:
                 cloudpickle.unregister_pickle_by_value(module)
 
 
-def from_function(function: Callable[..., Any], files: dict[str, bytes] | None = None) -> UserTerm:
+class UserTerm(Shipped, Term):
+    PREFIX = ""
+
+
+class UserRule(Shipped, Rule):
+    PREFIX = catalogue.USERS
+
+
+Kind = type[UserTerm] | type[UserRule]
+
+
+def from_function(function: Any, files: dict[str, bytes] | None = None, kind: Kind = UserTerm) -> Shipped:
     if not isinstance(function, FunctionType) or not function.__name__.isidentifier():
-        raise TermError(f"The reward term {function!r} is not a named function. Define it with `def`.")
+        raise TermError(f"The {kind.NOUN} {function!r} is not a named function. Define it with `def`.")
     found, name = PortableDependencies(function), function.__name__
     files = files or {f"{name}.py": "\n".join(dict.fromkeys(found.statements)).encode()}
-    return UserTerm(function, name, f"{name}#{found.fingerprint[:10]}", files)  # the first release's have 12 digits
+    return kind(
+        function, name, f"{kind.PREFIX}{name}#{found.fingerprint[:10]}", files
+    )  # the first release's have 12 digits
 
 
-def from_file(reference: str, base: Path) -> UserTerm:
+def from_file(reference: str, base: Path, kind: Kind = UserTerm) -> Shipped:
     """Run FILE.py and take FUNCTION from it. The name may be left out if the file defines only one."""
     file, _, name = reference.rpartition(":") if not reference.endswith(".py") else (reference, "", "")
     if not file:
-        raise TermError(f"reward cannot be {reference!r}. Give FILE.py:FUNCTION.")
+        raise TermError(f"A {kind.NOUN} cannot be {reference!r}. Give FILE.py:FUNCTION.")
     path = (base / Path(file).expanduser()).resolve()
     source = _source(path)
     linecache.cache[str(path)] = len(source), None, source.splitlines(keepends=True), str(path)
@@ -72,7 +88,7 @@ def from_file(reference: str, base: Path) -> UserTerm:
     try:
         exec(compile(source, str(path), "exec"), vars(module))
     except (Exception, SystemExit) as error:
-        raise TermError(f"The reward term's file {file} raised {describe(error)}.") from error
+        raise TermError(f"The {kind.NOUN}'s file {file} raised {describe(error)}.") from error
     finally:
         sys.path.remove(str(path.parent))
         sys.dont_write_bytecode = cached
@@ -86,7 +102,7 @@ def from_file(reference: str, base: Path) -> UserTerm:
         raise SpggError(f"{file} has no function {name!r}. Give {file}:FUNCTION. {remedy}")
     paths = [Path(str(helper.__file__)) for helper in helpers if helper is not module]
     files = {path.name: source.encode()} | {str(p.relative_to(path.parent)): p.read_bytes() for p in paths}
-    return from_function(functions[name], files)
+    return from_function(functions[name], files, kind)
 
 
 def _source(path: Path) -> str:

@@ -7,8 +7,10 @@ import numpy as np
 
 from spgg.errors import SpggError
 from spgg.model.catalogue import LEARNERS
+from spgg.model.games import GAMES
 from spgg.model.starts import ANY_SEED, WarmStart
-from spgg.store.results import load, varying
+from spgg.store import columns
+from spgg.store.results import load
 
 
 def read(reference: str, base: Path) -> WarmStart:
@@ -23,19 +25,22 @@ def read(reference: str, base: Path) -> WarmStart:
         return _saved(path)
 
     results = load(path)
-    runs = results.select(**filters)
+    runs = results.table.loc[results.select(**filters).index]
     runs = runs[runs["algorithm"].isin(LEARNERS)]
     if runs.empty:
         raise SpggError(f"{reference} has no run of {', '.join(LEARNERS)} to start from. See its runs.csv.")
-    if names := varying(runs):
-        example = "".join(f"@{name}={runs[name].iloc[0]}" for name in names)
+    if names := columns.varying(runs, columns.setting_columns(runs)):
+        example = "".join(f"@{columns.public_names(runs).get(name, name)}={runs[name].iloc[0]}" for name in names)
         raise SpggError(f"{reference} holds {runs['point'].nunique()} grid points. Choose one, as in {place}{example}.")
     settings, weights = results.settings(runs["run"].iloc[0]), results.weights(runs)
+    main = GAMES[settings.game].main
     if len(runs) == 1:
         source, by_seed = runs["run"].iloc[0], {ANY_SEED: weights[runs["run"].iloc[0]]}
     else:
         source, by_seed = settings.id, {int(s): weights[run] for run, s in zip(runs["run"], runs["seed"], strict=True)}
-    return WarmStart(f"policy:r={settings.r:g}#{source}", settings.algorithm, settings.hidden, by_seed)
+    return WarmStart(
+        f"policy:{main}={getattr(settings, main):g}#{source}", settings.algorithm, settings.hidden, by_seed
+    )
 
 
 def _saved(path: Path) -> WarmStart:

@@ -1,10 +1,10 @@
-"""Advantages, standardised per run and summed per (step, state, action). See `lmfppo/pooling.py`."""
+"""Advantages, standardised and summed per step, row and action. Twins of the tensor code in `lmfppo/pooling.py`."""
 
 import math
 
 import numpy as np
 
-from spgg.kernels.jit import kernel
+from spgg.kernels.jit import exact, kernel
 from spgg.model.codes import CODES, GROUP, RINGS, STATES
 
 EPSILON = 1e-8
@@ -72,27 +72,67 @@ def pool_histograms(
 
 @kernel
 def pool_trajectories(
-    states: np.ndarray,
+    rows: np.ndarray,
     rewards: np.ndarray,
+    weights: np.ndarray,
+    lengths: np.ndarray,
+    strategies: np.ndarray,
     values: np.ndarray,
     gamma: float,
     gae_lambda: float,
     sums: np.ndarray,
     moments: np.ndarray,
 ) -> None:
-    runs, steps, agents = rewards.shape
-    slots, advantages = np.empty((steps, agents), np.uint32), np.empty((steps, agents))
-    ones = np.ones(steps * agents, np.int32)
+    """`strategies` and `values` are [runs, steps + 1, row]. `weights` has no columns if each entry is one agent."""
+    runs, steps, _ = rewards.shape
+    most, width = steps * lengths.max(), values.shape[2]
+    all_slots, all_advantages = np.empty(most, np.uint32), np.empty(most)
+    ones = np.ones(0 if weights.shape[1] else most, np.int32)
     for run in range(runs):
+        agents = lengths[run]
+        slots, advantages = all_slots[: steps * agents], all_advantages[: steps * agents]
         for step in range(steps - 1, -1, -1):
-            before, after, reward = states[run, step], states[run, step + 1], rewards[run, step]
-            value, next_value, slot, own = values[run, step], values[run, step + 1], slots[step], advantages[step]
+            before, after, reward, action = (
+                rows[run, step],
+                rows[run, step + 1],
+                rewards[run, step],
+                strategies[run, step + 1],
+            )
+            value, next_value, slot, own = (
+                values[run, step],
+                values[run, step + 1],
+                slots[step * agents :],
+                advantages[step * agents :],
+            )
             for agent in range(agents):
-                slot[agent] = 2 * (step * STATES + before[agent]) + (after[agent] >= GROUP)
+                slot[agent] = 2 * (step * width + before[agent]) + action[np.uint32(after[agent])]
             for agent in range(agents):
-                own[agent] = reward[agent] + (gamma * next_value[after[agent]] - value[before[agent]])
+                own[agent] = reward[agent] + (
+                    gamma * next_value[np.uint32(after[agent])] - value[np.uint32(before[agent])]
+                )
             if step + 1 < steps:
-                later = advantages[step + 1]
+                later = own[agents:]
                 for agent in range(agents):
                     own[agent] += gamma * gae_lambda * later[agent]
-        _pool(slots.reshape(-1), ones, advantages.reshape(-1), sums[run], moments[run])
+        _pool(slots, weights[run] if weights.shape[1] else ones, advantages, sums[run], moments[run])
+
+
+@exact
+def add_by_row(
+    rows: np.ndarray,
+    weights: np.ndarray,
+    lengths: np.ndarray,
+    tables: np.ndarray,
+    rewards: np.ndarray,
+    means: np.ndarray,
+) -> None:
+    """Add `tables[run, step, row]` to the reward of each agent that arrives in that row."""
+    for run, step in np.ndindex(means.shape):
+        table, after, reward = tables[run, step], rows[run, step + 1], rewards[run, step]
+        agents = np.zeros((4, table.size), np.int64)  # four tallies, since each increment waits for the last
+        for agent in range(lengths[run]):
+            row = np.uint32(after[agent])
+            reward[agent] += table[row]
+            agents[agent & 3, row] += weights[run, agent] if weights.shape[1] else 1
+        total = agents.sum(axis=0)
+        means[run, step] = (total * table).sum() / total.sum()

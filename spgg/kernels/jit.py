@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from pathlib import Path
+from types import FunctionType
 from typing import Any
 
 import numba
@@ -9,18 +10,28 @@ import numba
 from spgg.model.settings import digest
 
 _HERE = Path(__file__).parent
-_SOURCES = [*sorted(_HERE.glob("*.py")), _HERE.parent / "model/codes.py", _HERE.parent / "model/streams.py"]
+_INLINED = ("codes", "streams", "imitation", "catalogue")
+_SOURCES = [*sorted(_HERE.glob("*.py")), *(_HERE.parent / f"model/{name}.py" for name in _INLINED)]
 # Numba notices an edit to a kernel's own file, but not to a kernel or constant that it inlines.
 _VERSION = digest(b"".join(path.read_bytes() for path in _SOURCES))
 
 
-def kernel(function: Callable[..., Any]) -> Any:
-    """Compile on first use, and share the result between workers through the disk."""
-    # The name is part of the cache's file name, whichever folder Numba finds writable.
-    function.__qualname__ += f"_{_VERSION}"
-    # Sums may be reordered so that they vectorise. NaN and infinity keep their meaning.
-    options: dict[str, Any] = {"error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # no folder is writable
-        return numba.njit(**options)(function)
+def _compiler(**options: Any) -> Callable[[Callable[..., Any]], Any]:
+    def compile_(function: Callable[..., Any]) -> Any:
+        # The name is part of the cache's file name, whichever folder Numba finds writable.
+        name = f"{function.__name__}_{_VERSION}_{'fast' if options['fastmath'] else 'exact'}"
+        function = FunctionType(function.__code__, function.__globals__, function.__name__)
+        function.__qualname__ = name
+        try:
+            return numba.njit(cache=True, error_model="numpy", **options)(function)
+        except RuntimeError:  # no folder is writable
+            return numba.njit(error_model="numpy", **options)(function)
+
+    return compile_
+
+
+# Both compile on first use, and share the result between workers through the disk.
+# Here sums may be reordered so that they vectorise. NaN and infinity keep their meaning.
+kernel = _compiler(fastmath={"reassoc", "contract", "nsz"})
+# Here each operation rounds as it does in NumPy.
+exact = _compiler(fastmath=False)

@@ -99,3 +99,32 @@ def clip_and_step(
             mean[index] = _ZERO if abs(first) < np.float32(1e-30) else first
             square[index] = _ZERO if second < np.float32(1e-35) else second
             own[index] -= size * first / (np.sqrt(second) + epsilon)
+
+
+# On a network, runs have different numbers of rows, and fill the rest with a strategy of -1. Leaving those out keeps
+# the rounding of a run's products the same in any stack.
+
+
+@kernel
+def forward_padded(weights: np.ndarray, observations: np.ndarray, hidden: np.ndarray, out: np.ndarray) -> None:
+    out[:] = 0
+    for run in range(len(weights)):
+        live = np.flatnonzero(observations[run, :, 0] >= 0)
+        own, kept = np.empty((1, live.size, OUTPUTS), np.float32), _shortened(hidden[run % len(hidden)], live.size)
+        forward(weights[run : run + 1], observations[run][live].reshape(1, live.size, -1), kept, own)
+        out[run][live] = own[0]
+
+
+@kernel
+def backward_padded(
+    weights: np.ndarray, observations: np.ndarray, hidden: np.ndarray, errors: np.ndarray, out: np.ndarray
+) -> None:
+    for run in range(len(weights)):
+        live = np.flatnonzero(observations[run, :, 0] >= 0)
+        seen, own = observations[run][live].reshape(1, live.size, -1), errors[run][live].reshape(1, live.size, -1)
+        backward(weights[run : run + 1], seen, _shortened(hidden[run], live.size), own, out[run : run + 1])
+
+
+@kernel
+def _shortened(hidden: np.ndarray, rows: int) -> np.ndarray:
+    return hidden.reshape(-1)[: 2 * rows * hidden.shape[2]].reshape(1, 2, rows, hidden.shape[2])

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from spgg.kernels.jit import kernel
-from spgg.model.streams import GAMMA, MULTIPLIERS, PER_STEP
+from spgg.model.streams import COARSE, GAMMA, MULTIPLIERS, PER_STEP
 
 _GAMMA, _FIRST, _SECOND = (np.uint64(word) for word in (GAMMA, *MULTIPLIERS))
 
@@ -33,3 +33,10 @@ def uniform(key: Any, index: int) -> float:
 def fill(key: Any, words: np.ndarray) -> None:
     for index in range(words.size):
         words[index] = draw(key, index)
+
+
+@kernel
+def randomise(key: Any, step: int, words: np.ndarray) -> np.ndarray:
+    """32 random bits per agent."""
+    fill(step_key(key, step, COARSE), words)
+    return words.view(np.uint32)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from spgg.kernels.jit import kernel
-from spgg.model.codes import GROUP, REACH, STATES, STENCIL
+from spgg.model.codes import GROUP, REACH, RINGS, STATES, STENCIL
 
 _TAPS = len(STENCIL)
 
@@ -42,7 +42,7 @@ def pad(cells: np.ndarray, size: int, padded: np.ndarray) -> None:
 
 @kernel
 def encode(strategies: np.ndarray, size: int, room: np.ndarray, codes: np.ndarray) -> None:
-    """The compiled twin of `neighbourhood.codes`."""
+    """The compiled twin of `codes.codes`."""
     padded, wide = room[0], room[1]
     pad(strategies, size, padded)
     width = size + 2 * REACH
@@ -85,3 +85,10 @@ def count_states(states: np.ndarray, occupancy: np.ndarray) -> None:
 def look_up(table: np.ndarray, codes: np.ndarray, out: np.ndarray) -> None:
     for cell in range(codes.size):
         out[cell] = table[codes[cell]]
+
+
+@kernel
+def census(codes: np.ndarray, states: np.ndarray, occupancy: np.ndarray) -> None:
+    for cell in range(codes.size):
+        states[cell] = codes[cell] // np.uint8(RINGS)
+    count_states(states, occupancy)

@@ -1,7 +1,7 @@
 """What each algorithm reads and can do. No other code compares the names of algorithms."""
 
 from dataclasses import dataclass
-from enum import Enum, auto
+from enum import Enum, IntEnum, auto
 
 
 class Engine(Enum):
@@ -10,6 +10,15 @@ class Engine(Enum):
     LMFPPO = auto()
     IMITATION = auto()
     Q_LEARNING = auto()
+    USERS_RULE = auto()
+
+
+class Imitation(IntEnum):
+    """Whom an agent copies. `spgg/model/imitation.py` has the rules."""
+
+    FERMI = auto()
+    BEST = auto()
+    PROPORTIONAL = auto()
 
 
 @dataclass(frozen=True)
@@ -20,6 +29,7 @@ class Algorithm:
     steps: int = 10_000  # by default
     punishment: float = 0.0  # by default
     features: int = 0  # how many of [s, n, g, μ] its shared policy sees
+    imitates: Imitation | None = None
     agent_bytes: int = 6
 
     @property
@@ -36,11 +46,20 @@ ALGORITHMS = {
     "lmfppo-ubp": Algorithm("LMFPPO-UBP", Engine.LMFPPO, _LEARNER, steps=1000, features=4, punishment=0.5),
     "lmfppo": Algorithm("LMFPPO", Engine.LMFPPO, _LEARNER, steps=1000, features=4),
     "ppo": Algorithm("PPO", Engine.LMFPPO, _LEARNER, steps=1000, features=3),
-    "fermi": Algorithm("Fermi", Engine.IMITATION, ("noise", "update_order")),
+    "fermi": Algorithm("Fermi", Engine.IMITATION, ("noise", "update_order"), imitates=Imitation.FERMI),
     "q-learning": Algorithm("Q-learning", Engine.Q_LEARNING, ("q_alpha", "q_gamma", "q_epsilon"), agent_bytes=22),
+    "best-neighbour": Algorithm("Best neighbour", Engine.IMITATION, ("update_order",), imitates=Imitation.BEST),
+    "proportional": Algorithm("Proportional", Engine.IMITATION, ("update_order",), imitates=Imitation.PROPORTIONAL),
 }
+# A rule of the user's is labelled rule:NAME#DIGEST.
+USERS = "rule:"
 LEARNERS = tuple(name for name, algorithm in ALGORITHMS.items() if algorithm.has_policy)
 
 
 def of(name: str) -> Algorithm:
-    return ALGORITHMS[name]
+    return Algorithm(name.removeprefix(USERS), Engine.USERS_RULE, ()) if name.startswith(USERS) else ALGORITHMS[name]
+
+
+def rank(name: str) -> int:
+    """The paper's order, with users' rules first."""
+    return list(ALGORITHMS).index(name) if name in ALGORITHMS else -1

@@ -1,4 +1,4 @@
-"""The shape of the neighbourhood: four neighbours on a torus. Everything else derives from `OFFSETS`.
+"""The square lattice in small integers, for its kernels. Other graphs have too many kinds of surroundings.
 
 Two small integers describe an agent:
 
@@ -15,7 +15,10 @@ from typing import Any
 
 import numpy as np
 
-OFFSETS = ((-1, 0), (1, 0), (0, -1), (0, 1))
+from spgg.model.games import Game
+from spgg.model.graphs import SQUARE, States
+
+OFFSETS = SQUARE.offsets
 DEGREE = len(OFFSETS)
 GROUP = DEGREE + 1
 STATES = 2 * GROUP
@@ -43,3 +46,10 @@ CODE_COOPERATORS = (
 def codes(strategies: Any, roll: Callable[..., Any] = np.roll) -> Any:
     """Each agent's code, for uint8 lattices in the last two axes. Tensors pass `torch.roll`."""
     return sum(weight * roll(strategies, (down, right), (-2, -1)) for down, right, weight in STENCIL.tolist())
+
+
+def payoff_table(game: Game) -> np.ndarray:
+    """The payoff of each code."""
+    states = States.of([DEGREE]).at(CODE_STATE)
+    own_group = (getattr(game, "own_group_weight", 1) - 1) * (states.strategy + states.neighbours)
+    return game.payoff(states, CODE_COOPERATORS + own_group, DEGREE).astype(float)

@@ -2,17 +2,23 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
-from functools import cached_property
+from collections.abc import Iterable, Mapping
+from functools import cache, cached_property
 from typing import Annotated, Any, Literal, NamedTuple, get_args
 
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError, model_validator
 
 from spgg.errors import SpggError, suggest
-from spgg.model import catalogue
+from spgg.model import catalogue, games, graphs
 
 STARTS = ("half", "random", "all-defect", "all-cooperate", "checkerboard")
 NONE = "none"
+# The first release's terms may have parameters with these names. `store/columns.py` keeps the two apart.
+LATER_NAMES = frozenset(
+    "graph agents degree rewiring game temptation sucker cost_ratio self_play contribution payoffs start_cooperation "
+    "nodes edges settled_step along level keep_every".split()
+)
+OWN, OURS = "own ", "spgg_"
 MAX_PER_AGENT_SIZE = 100
 MAX_SEED = 2**32 - 1
 
@@ -25,11 +31,11 @@ def _setting(default: Any, text: str, *, per_run: bool = False, **limits: Any) -
 
 
 class Settings(BaseModel):
-    """One grid point. A setting that the algorithm does not read is reset to its default."""
+    """One grid point. A setting that its algorithm, graph and game do not read is reset to its default."""
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 
-    algorithm: str = _setting("lmfppo-ubp", "How agents choose")
+    algorithm: str = _setting("lmfppo-ubp", "How agents choose, or your own rule as FILE.py:FUNCTION")
     r: float = _setting(4.3, "Enhancement factor of the public good", per_run=True, ge=0, le=1000)
     punishment: float = _setting(
         0.0,
@@ -42,8 +48,8 @@ class Settings(BaseModel):
         0.0, "c: what a cooperator pays per defecting neighbour", per_run=True, ge=0, le=1000
     )
     size: int = _setting(200, "L: the side of the periodic lattice", ge=3, le=10_000)
-    steps: int = _setting(1000, "Lattice steps; 10000 for fermi and q-learning unless given", ge=1, le=10_000_000)
-    start: str = _setting("half", f"First lattice: {', '.join(STARTS)}, or a file", per_run=True)
+    steps: int = _setting(1000, "Steps of a run; 10000 for all but the learners unless given", ge=1, le=10_000_000)
+    start: str = _setting("half", "First strategies, or a file; random off the lattices unless given", per_run=True)
     own_group_weight: float = _setting(
         1.0,
         "w: weight of an agent's own group; 1 is the paper's equations, 2 its printed numbers",
@@ -69,58 +75,89 @@ class Settings(BaseModel):
         "standardised", "The advantage added to V(x) in the critic's target; textbook is the raw one"
     )
     sampler: Literal["pooled", "per-agent"] = _setting(
-        "pooled", f"per-agent is RLlib's own runner, for sizes up to {MAX_PER_AGENT_SIZE}"
+        "pooled", f"per-agent is RLlib's own runner, for up to {MAX_PER_AGENT_SIZE**2:,} agents"
     )
     warm_start: str = _setting(NONE, "Begin from stored policies: DIR, DIR@r=5.5 or DIR@run=ID", per_run=True)
 
     noise: float = _setting(0.1, "K: noise of the Fermi rule", per_run=True, gt=0, le=1000)
     update_order: Literal["synchronous", "sequential"] = _setting(
-        "synchronous", "Fermi updates all at once, or one random agent at a time"
+        "synchronous", "Agents imitate all at once, or one random agent at a time"
     )
     q_alpha: float = _setting(0.8, "α: Q-learning's step size", per_run=True, ge=0, le=1)
     q_gamma: float = _setting(0.8, "γ: Q-learning's discount", per_run=True, ge=0, le=1)
     q_epsilon: float = _setting(0.3, "ε: chance of a random action in Q-learning", per_run=True, ge=0, le=1)
 
-    parameters: tuple[tuple[str, float], ...] = Field((), description="Values for the reward term")
+    graph: str = _setting("square", "Who plays with whom, or a file with your own network")
+    agents: int = _setting(10_000, "Agents of a generated network", ge=3, le=graphs.MAX_AGENTS)
+    degree: float = _setting(4.0, "Mean degree of a generated network", gt=0, le=10_000)
+    rewiring: float = _setting(0.1, "Chance that an edge of small-world is moved", per_run=True, ge=0, le=1)
+    game: str = _setting("public-goods", "What agents play")
+    temptation: float = _setting(1.5, "T: a defector's payoff against a cooperator", per_run=True, ge=-1000, le=1000)
+    sucker: float = _setting(0.0, "S: a cooperator's payoff against a defector", per_run=True, ge=-1000, le=1000)
+    cost_ratio: float = _setting(0.1, "x: T = 1 + x, and S = −x or in snowdrift 1 − x", per_run=True, ge=0, le=1000)
+    self_play: int = _setting(0, "1 if an agent also plays against itself", per_run=True, ge=0, le=1)
+    contribution: Literal["per-game", "per-agent"] = _setting(
+        "per-game", "A cooperator gives 1 to each group, or 1 in all", per_run=True
+    )
+    payoffs: Literal["total", "average"] = _setting("total", "Over an agent's games, before terms", per_run=True)
+    start_cooperation: float = _setting(0.5, "Chance of cooperating in the random start", per_run=True, ge=0, le=1)
+
+    parameters: tuple[tuple[str, float], ...] = Field((), description="Values for the user's term and rule")
 
     @model_validator(mode="before")
     @classmethod
     def _normalise(cls, given: Mapping[str, Any]) -> dict[str, Any]:
         values = {name: check(name, value) for name, value in given.items() if name != "parameters"}
-        algorithm = values.get("algorithm", DEFAULTS["algorithm"])
-        values = defaults_for(algorithm) | {k: v for k, v in values.items() if applies(k, algorithm)}
-        if values["sampler"] == "per-agent" and values["size"] > MAX_PER_AGENT_SIZE:
-            raise SpggError(
-                f"size {values['size']} is too large for the per-agent sampler. "
-                f"Use a size of at most {MAX_PER_AGENT_SIZE}, or the pooled sampler."
-            )
+        usual = defaults_for(values)
+        unread = _unread(*((usual | values)[name] for name in (*KINDS, "start")))
+        values = usual | {name: value for name, value in values.items() if name not in unread}
+        _check_together(values)
         return values | {"parameters": tuple(sorted(dict(given.get("parameters", ())).items()))}
 
     @property
     def method(self) -> catalogue.Algorithm:
         return catalogue.of(self.algorithm)
 
+    @property
+    def topology(self) -> graphs.Topology:
+        return graphs.topology(self.graph)
+
+    @property
+    def rules(self) -> games.Game:
+        return games.GAMES[self.game].build(self)
+
     def but(self, **changes: Any) -> "Settings":
         return Settings(**self.model_dump() | changes)
 
+    def built_in(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in FIELDS}
+
     def columns(self) -> dict[str, Any]:
-        """The settings as a table row, with the term's parameters beside the built-in ones."""
-        return {name: getattr(self, name) for name in FIELDS} | dict(self.parameters)
+        """The settings as a table row, with the user's parameters beside the built-in ones."""
+        return self.built_in() | {column(name): value for name, value in self.parameters}
 
     def changed(self) -> dict[str, Any]:
-        """The columns that differ from the algorithm's defaults."""
-        usual = defaults_for(self.algorithm)
+        """The columns that differ from the defaults of the algorithm and the graph."""
+        usual = defaults_for({"algorithm": self.algorithm}) | {"start": defaults_for({"graph": self.graph})["start"]}
         return {name: value for name, value in self.columns().items() if value != usual.get(name)}
 
     def describe(self) -> str:
-        """The algorithm, p, r and whatever else is not at its default."""
-        shown = {"punishment": self.punishment, "r": self.r} | self.changed()
+        """The algorithm, p, the game's main setting and whatever else is not at its default."""
+        main = games.GAMES[self.game].main
+        shown = {"punishment": self.punishment, main: getattr(self, main)} | self.changed()
         return " ".join([self.algorithm, *(f"{name}={value}" for name, value in shown.items())])
 
     @cached_property
     def id(self) -> str:
         """Names the grid point. Defaults are left out, so that a later release can add settings."""
-        return digest(json.dumps([self.algorithm, self.changed()], sort_keys=True).encode())
+        changed = self.changed()
+        if self.graph.startswith(graphs.USERS):  # by its content, whatever the file is called
+            changed["graph"] = self.graph.rpartition("#")[2]
+        # The first release knew a parameter by its plain name.
+        named = {
+            name if name.removeprefix(OWN) in changed else name.removeprefix(OWN): v for name, v in changed.items()
+        }
+        return digest(json.dumps([self.algorithm, named], sort_keys=True).encode())
 
     def shared(self) -> tuple[Any, ...]:
         """Runs can share a stack when this is equal."""
@@ -139,6 +176,12 @@ class Run(NamedTuple):
 FIELDS = {name: field for name, field in Settings.model_fields.items() if name != "parameters"}
 DEFAULTS = {name: field.default for name, field in FIELDS.items()}
 _EXTRA: dict[str, Any] = {name: field.json_schema_extra for name, field in FIELDS.items()}
+KINDS = ("algorithm", "graph", "game")
+_TABLES: dict[str, Mapping[str, Any]] = dict(
+    zip(KINDS, (catalogue.ALGORITHMS, graphs.GRAPHS, games.GAMES), strict=True)
+)
+# What the label of a file or a function begins with.
+_LABELS = {"start": "file:", "algorithm": catalogue.USERS, "graph": graphs.USERS}
 _ADAPTERS: dict[str, TypeAdapter[Any]] = {}
 
 
@@ -146,17 +189,61 @@ def digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()[:12]
 
 
-def defaults_for(algorithm: str) -> dict[str, Any]:
-    entry = catalogue.of(algorithm)
-    return DEFAULTS | {"algorithm": algorithm, "punishment": entry.punishment, "steps": entry.steps}
+def column(parameter: str) -> str:
+    return OWN + parameter if parameter in FIELDS or parameter in LATER_NAMES else parameter
 
 
-def applies(name: str, algorithm: str) -> bool:
-    return name in catalogue.of(algorithm).reads or all(name not in own.reads for own in catalogue.ALGORITHMS.values())
+def defaults_for(values: Mapping[str, Any]) -> dict[str, Any]:
+    """For the algorithm, graph and game among these values."""
+    kinds = {name: values.get(name, DEFAULTS[name]) for name in KINDS}
+    entry, start = catalogue.of(kinds["algorithm"]), "half" if graphs.topology(kinds["graph"]).is_lattice else "random"
+    return DEFAULTS | kinds | {"punishment": entry.punishment, "steps": entry.steps, "start": start}
+
+
+def readers(name: str) -> list[str]:
+    """The algorithms, graphs, games or starts that read a setting. Empty if every run does."""
+    found = [kind for table in _TABLES.values() for kind, entry in table.items() if name in entry.reads]
+    return ["random"] if name == "start_cooperation" else found
+
+
+@cache
+def _unread(algorithm: str, graph: str, game: str, start: str) -> frozenset[str]:
+    read = {*catalogue.of(algorithm).reads, *graphs.topology(graph).reads, *games.GAMES[game].reads}
+    return frozenset(name for name in FIELDS if readers(name) and name not in read and start not in readers(name))
+
+
+def applies(name: str, values: Mapping[str, Any]) -> bool:
+    """Whether a run with these values reads the setting."""
+    return name not in _unread(*(values[kind] for kind in (*KINDS, "start")))
+
+
+def _check_together(values: Mapping[str, Any]) -> None:
+    graph, size, agents, degree = (values[name] for name in ("graph", "size", "agents", "degree"))
+    topology = graphs.topology(graph)
+    if topology.mirrored and size % 2:
+        raise SpggError(f"size cannot be {size} for {graph}, which closes only with an even side. Use {size + 1}.")
+    if not topology.is_lattice and values["start"] not in ("random", "all-defect", "all-cooperate"):
+        raise SpggError(
+            f"The start {values['start']} needs a lattice, not {graph}. Use random, all-defect or all-cooperate."
+        )
+    if topology.generator and not topology.generator.can_build(agents, degree):
+        raise SpggError(
+            f"degree cannot be {degree:g} for {graph} with {agents:,} agents. Give {topology.generator.needs}."
+        )
+    if topology.generator and agents * degree > 2 * graphs.MAX_EDGES:
+        raise SpggError(
+            f"{agents:,} agents of degree {degree:g} pass the limit of {graphs.MAX_EDGES:,} edges. Lower one."
+        )
+    if values["sampler"] == "per-agent" and (size if topology.is_lattice else agents**0.5) > MAX_PER_AGENT_SIZE:
+        large = f"size {size}" if topology.is_lattice else f"agents {agents}"
+        raise SpggError(
+            f"{large} is too large for the per-agent sampler. "
+            f"Use at most {MAX_PER_AGENT_SIZE**2:,} agents, or the pooled sampler."
+        )
 
 
 def choices(name: str) -> tuple[str, ...]:
-    return tuple(catalogue.ALGORITHMS) if name == "algorithm" else get_args(FIELDS[name].annotation)
+    return STARTS if name == "start" else tuple(_TABLES.get(name) or get_args(FIELDS[name].annotation))
 
 
 def limits(name: str) -> str:
@@ -178,9 +265,10 @@ def check(name: str, value: Any) -> Any:
     if name not in FIELDS:
         raise SpggError(f"There is no setting named {name!r}. {suggest(name, FIELDS)}")
     field = FIELDS[name]
-    # A start that was read from a file is labelled file:NAME#DIGEST.
-    if known := (STARTS if name == "start" and not str(value).startswith("file:") else choices(name)):
-        word = str(value).strip().lower().replace("_", "-")
+    if name in _LABELS and str(value).startswith(_LABELS[name]):
+        return value
+    if known := choices(name):
+        word = str(value).strip().lower().replace("_", "-").replace("neighbor", "neighbour")
         if word not in known:
             raise SpggError(f"Unknown {name} {value!r}. {suggest(word, known)}")
         return word
@@ -195,7 +283,7 @@ def check(name: str, value: Any) -> Any:
     return checked + 0.0 if isinstance(checked, float) else checked  # -0.0 and 0.0 are one grid point
 
 
-def from_columns(row: Mapping[str, Any], parameters: list[str]) -> Settings:
-    """The settings of a stored row. `parameters` are the table's columns that belong to reward terms."""
-    given = {name: row[name] for name in parameters if row[name] == row[name]}  # NaN: another term's
+def from_columns(row: Mapping[str, Any], parameters: Iterable[str] = ()) -> Settings:
+    """The settings of a stored row. `parameters` are the table's columns that belong to users' code."""
+    given = {name.removeprefix(OWN): row[name] for name in parameters if row[name] == row[name]}  # NaN: another's
     return Settings(**{name: row[name] for name in FIELDS if name in row}, parameters=tuple(given.items()))

@@ -3,14 +3,30 @@
 import io
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from spgg.errors import SpggError
-from spgg.model import catalogue
+from spgg.model import catalogue, streams
+from spgg.model.graphs import Graph
 from spgg.model.settings import Settings, digest
 
 ANY_SEED = -1
+
+
+def named(name: str, graph: Graph, seed: int, cooperation: float = 0.5, episode: int = 0) -> np.ndarray:
+    """1 cooperates, 0 defects. Later episodes continue the seed's stream."""
+    if name == "random":
+        random = streams.generator(seed, streams.START)
+        random.bit_generator.advance(episode * graph.agents)  # type: ignore[attr-defined]
+        cells: Any = random.random(graph.shape) < cooperation
+    elif name in ("half", "checkerboard"):
+        rows, columns = np.indices(graph.shape, sparse=True)
+        cells = rows >= len(rows) // 2 if name == "half" else rows % 2 != columns % 2
+    else:
+        cells = name == "all-cooperate"
+    return np.broadcast_to(cells, graph.shape).astype(np.uint8, order="C").ravel()
 
 
 @dataclass(frozen=True)

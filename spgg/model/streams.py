@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-START, WEIGHTS, STEPS = range(3)
+START, WEIGHTS, STEPS, GRAPH, RULE, TERM = range(6)
 # The streams that one step splits off the run's key.
 COARSE, FINE, GAPS = range(3)
 PER_STEP = 3
@@ -19,8 +19,8 @@ GAMMA = 0x9E3779B97F4A7C15
 MULTIPLIERS = (0xBF58476D1CE4E5B9, 0x94D049BB133111EB)
 
 
-def generator(seed: int, purpose: int) -> np.random.Generator:
-    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(purpose,)))
+def generator(seed: int, *purpose: int) -> np.random.Generator:
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=purpose))
 
 
 def keys(seeds: list[int]) -> np.ndarray:

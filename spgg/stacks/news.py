@@ -1,12 +1,11 @@
 """Time series thinned for watching: a few steps per decade, since most of the action is early."""
 
 from dataclasses import dataclass, field
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from spgg.stacks.record import SERIES, History
+from spgg.stacks.record import History, watched_steps
 from spgg.stacks.stack import Stack
 
 
@@ -15,7 +14,7 @@ class Curves(NamedTuple):
 
     runs: int
     steps: np.ndarray
-    means: np.ndarray  # [series, steps]
+    means: dict[str, np.ndarray]
 
 
 @dataclass
@@ -30,17 +29,15 @@ class News:
     done: bool = False
 
 
-@cache
-def watched_steps(last: int) -> np.ndarray:
-    return np.unique(np.r_[0, np.geomspace(1, last, 70).round().astype(int)])
-
-
 def of_stack(stack: Stack, history: History, after: int) -> dict[str, Curves]:
     """By grid point, for the steps recorded since `after`."""
     series, steps = history.series(), watched_steps(stack.common.steps)
-    steps = steps[(steps > after) & (steps < series["cooperation"].shape[1])]
-    values = np.stack([series[name][:, steps] for name in SERIES], axis=1)
+    steps = steps[(steps > after) & (steps < history.length)]
+    values = {name: own[:, history.steps.searchsorted(steps)] for name, own in series.items()}
     members: dict[str, list[int]] = {}
     for index, run in enumerate(stack.runs):
         members.setdefault(run.settings.id, []).append(index)
-    return {point: Curves(len(own), steps, values[own].mean(axis=0)) for point, own in members.items()}
+    return {
+        point: Curves(len(own), steps, {name: rows[own].mean(axis=0) for name, rows in values.items()})
+        for point, own in members.items()
+    }

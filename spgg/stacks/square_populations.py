@@ -1,82 +1,124 @@
-"""A stack of lattices, stepped under one policy each: in tensor code for any device, or compiled for CPUs."""
+"""`Populations` on the square lattice: in plain tensor code for any device, compiled for CPUs, and fused for GPUs."""
+
+from collections.abc import Sequence
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from spgg.kernels import square_codes
-from spgg.kernels import square_step as compiled
+from spgg.kernels import square_codes, square_step
 from spgg.model import codes as nb
-from spgg.model import streams
+from spgg.model import observations, streams
+from spgg.stacks.stack import Stack
 
 
-class Lattices:
-    """No method reads a value back from the device, and no shape depends on one."""
+class SquarePopulations:
+    """The rows are the ten states. No step reads a value back from the device, and no shape depends on one."""
 
-    def __init__(self, strategies: np.ndarray, seeds: list[int], device: torch.device) -> None:
-        self.runs, self.size = strategies.shape[:2]
-        self.agents = self.size**2
-        self.device = device
-        self.keys = torch.as_tensor(streams.keys(seeds), device=device)
-        self.place(torch.as_tensor(strategies, device=device))
+    def __init__(self, stack: Stack, device: torch.device) -> None:
+        self.runs, self.size, self.device, graph = len(stack), stack.common.size, device, stack.graphs[0]
+        self.cells, self.agents = graph.agents, np.full(self.runs, graph.agents)
+        self.keys = streams.keys([run.seed for run in stack.runs])
+        self._keys = torch.as_tensor(self.keys, device=device)
+        games = [run.settings.rules for run in stack.runs]
+        tables = {game: (nb.payoff_table(game), game.mean_table(graph)) for game in set(games)}
+        self.payoff_tables = torch.as_tensor(np.stack([tables[game][0] for game in games]), device=device)
+        self._mean_tables = np.array([tables[game][1] for game in games])
+        table = observations.table(graph.states, 0.0, stack.common.method.features)
+        self._observations = torch.as_tensor(table, device=device).repeat(self.runs, 1, 1)
+        self.place(stack.starts())
 
-    def place(self, strategies: Tensor) -> None:
-        """Set `states` [runs, agents] and `occupancy` [runs, states] from these strategies."""
-        self.states = self._encode(strategies) // nb.RINGS
-        self.occupancy = self._tally(self.states.long(), nb.STATES).long()
+    def place(self, strategies: Sequence[np.ndarray] | np.ndarray) -> None:
+        """Set `states` [runs, agents] and `occupancy` [runs, states]."""
+        self.states = self._encode(torch.as_tensor(np.array(strategies), device=self.device)) // nb.RINGS
+        self.occupancy = torch.cat([self._count(row[None].long(), nb.STATES) for row in self.states]).long()
 
-    def strategies(self) -> Tensor:
-        return (self.states // nb.GROUP).view(self.runs, self.size, self.size)
+    def strategies(self) -> np.ndarray:
+        return (self.states // nb.GROUP).cpu().numpy()
 
-    def cooperation(self) -> Tensor:
-        return self.occupancy[:, nb.GROUP :].sum(1, dtype=torch.float64) / self.agents
+    def observe(self) -> Tensor:
+        table = self._observations.clone()
+        table[:, :, observations.GLOBAL_COLUMN] = (
+            self.occupancy[:, nb.GROUP :].sum(1, True, dtype=torch.float64) / self.cells
+        )
+        return table
 
-    def look_up(self, tables: Tensor) -> Tensor:
-        """Each agent's entry in its run's table of codes."""
-        return tables.gather(1, self._encode(self.strategies()).long())
+    def row_states(self) -> None:
+        return None
+
+    def rows(self) -> Tensor:
+        return self.states.clone()
+
+    def payoffs(self) -> Tensor:
+        return self.payoff_tables.gather(1, self._encode(self.states // nb.GROUP).long())
 
     def advance(self, chances: Tensor, step: int) -> Tensor:
-        """Let each agent cooperate with its state's chance. Returns counts [runs, state, next code]."""
-        agents, before = torch.arange(self.agents, device=self.device), self.states.long()
-        actions = streams.uniforms(self.keys, step, agents, Tensor.double) < chances.gather(1, before)
+        """Returns counts [runs, state, next code]."""
+        agents, before = torch.arange(self.cells, device=self.device), self.states.long()
+        actions = streams.uniforms(self._keys, step, agents, Tensor.double) < chances.gather(1, before)
         codes = self._encode(actions.to(torch.uint8))
-        counts = self._tally(before * nb.CODES + codes, nb.STATES * nb.CODES)
+        counts = self._count(before * nb.CODES + codes, nb.STATES * nb.CODES)
         self.states = codes // nb.RINGS
         self.occupancy = counts.view(self.runs, nb.STATES, nb.STATES, nb.RINGS).sum((1, 3))
         return counts.view(self.runs, nb.STATES, nb.CODES)
 
+    def tally(self) -> Tensor:
+        return self.occupancy
+
+    def means(self, tallies: Tensor) -> tuple[np.ndarray, np.ndarray]:
+        occupancy = tallies.cpu().numpy()
+        return occupancy[..., nb.GROUP :].sum(2) / self.cells, (occupancy * self._mean_tables[:, None]).sum(
+            2
+        ) / self.cells
+
     def _encode(self, strategies: Tensor) -> Tensor:
         return nb.codes(strategies.view(self.runs, self.size, self.size), torch.roll).flatten(1)
 
-    def _tally(self, bins: Tensor, count: int) -> Tensor:
-        totals = torch.zeros(self.runs, count, dtype=torch.int32, device=self.device)
+    def _count(self, bins: Tensor, count: int) -> Tensor:
+        totals = torch.zeros(len(bins), count, dtype=torch.int32, device=self.device)
         return totals.scatter_add_(1, bins, totals.new_ones(()).expand_as(bins))
 
 
-class CompiledLattices(Lattices):
-    def place(self, strategies: Tensor) -> None:
-        self.states = strategies.reshape(self.runs, -1) * nb.GROUP
-        square_codes.encode_states(self.states.numpy(), self.size, self.states.numpy())
-        self.states //= nb.RINGS
-        self.occupancy = torch.empty(self.runs, nb.STATES, dtype=torch.int64)
-        for states, occupancy in zip(self.states.numpy(), self.occupancy.numpy(), strict=True):
+class CompiledSquarePopulations(SquarePopulations):
+    def place(self, strategies: Sequence[np.ndarray] | np.ndarray) -> None:
+        self._states = np.array(strategies).reshape(self.runs, -1) * np.uint8(nb.GROUP)
+        square_codes.encode_states(self._states, self.size, self._states)
+        self._states //= nb.RINGS
+        self._occupancy = np.empty((self.runs, nb.STATES), np.int64)
+        for states, occupancy in zip(self._states, self._occupancy, strict=True):
             square_codes.count_states(states, occupancy)
+        self.states, self.occupancy = torch.from_numpy(self._states), torch.from_numpy(self._occupancy)
         self._work = (
-            np.empty((self.runs, int(compiled.LISTED_SHARE * self.agents) + 2), np.int32),
-            np.full(self.runs, compiled.UNLISTED),
-            np.zeros(self.agents, np.uint8),
-            np.empty((2, self.agents + 1), np.int32),
+            np.empty((self.runs, int(square_step.LISTED_SHARE * self.cells) + 2), np.int32),
+            np.full(self.runs, square_step.UNLISTED),
+            np.zeros(self.cells, np.uint8),
+            np.empty((2, self.cells + 1), np.int32),
         )
 
-    def look_up(self, tables: Tensor) -> Tensor:
-        codes, out = np.empty((self.runs, self.agents), np.uint8), np.empty((self.runs, self.agents))
-        square_codes.encode_states(self.states.numpy(), self.size, codes)
-        for table, own, row in zip(tables.numpy(), codes, out, strict=True):
+    def observe(self) -> Tensor:
+        table = self._observations.numpy().copy()
+        table[:, :, observations.GLOBAL_COLUMN] = self._occupancy[:, nb.GROUP :].sum(1, keepdims=True) / self.cells
+        return torch.from_numpy(table)
+
+    def payoffs(self) -> Tensor:
+        codes, out = np.empty((self.runs, self.cells), np.uint8), np.empty((self.runs, self.cells))
+        square_codes.encode_states(self._states, self.size, codes)
+        for table, own, row in zip(self.payoff_tables.numpy(), codes, out, strict=True):
             square_codes.look_up(table, own, row)
         return torch.from_numpy(out)
 
     def advance(self, chances: Tensor, step: int) -> Tensor:
-        counts = np.empty((self.runs, nb.STATES * nb.CODES), np.int32)
-        states, keys, occupancy = self.states.numpy(), self.keys.numpy(), self.occupancy.numpy()
-        compiled.advance(states, self.size, chances.contiguous().numpy(), keys, step, occupancy, *self._work, counts)
+        counts, own = np.empty((self.runs, nb.STATES * nb.CODES), np.int32), chances.contiguous().numpy()
+        self.occupancy = torch.from_numpy(occupancy := self._occupancy.copy())  # tallies keep the old one
+        square_step.advance(self._states, self.size, own, self.keys, step, occupancy, *self._work, counts)
+        self._occupancy = occupancy
         return torch.from_numpy(counts.reshape(self.runs, nb.STATES, nb.CODES))
+
+
+class FusedSquarePopulations(SquarePopulations):
+    def advance(self, chances: Tensor, step: int) -> Tensor:
+        from spgg.kernels import gpu_step  # late: a CPU build of PyTorch has no Triton
+
+        counts = gpu_step.advance(self.states, self.size, chances.contiguous(), self._keys, step)
+        self.occupancy = counts.view(self.runs, nb.STATES, nb.STATES, nb.RINGS).sum((1, 3))
+        return counts

@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from spgg.errors import SpggError, TermError
-from spgg.model import games
+from spgg.errors import SpggError
+from spgg.model import graphs, starts, terms
+from spgg.model.graphs import Graph
 from spgg.model.settings import Run, Settings
 from spgg.model.starts import WarmStart
 from spgg.model.terms import Term
@@ -15,24 +17,35 @@ from spgg.model.terms import Term
 SNAPSHOT_STEPS = (0, *(10**power for power in range(8)))
 
 
+def graph_of(run: Run, inputs: Mapping[str, Any]) -> Graph:
+    settings = run.settings
+    if generator := settings.topology.generator:
+        return graphs.generated(generator, settings.agents, settings.degree, settings.rewiring, run.seed)
+    return (
+        graphs.lattice(settings.graph, settings.size) if settings.topology.is_lattice else inputs[settings.graph].graph
+    )
+
+
 @dataclass(frozen=True, eq=False)
 class Stack:
     runs: tuple[Run, ...]
+    # The starts, networks, code and policies that labels in the settings stand for.
     inputs: Mapping[str, Any] = field(default_factory=dict)
     # Steps to keep a snapshot of, besides the powers of ten and the last.
     frames: frozenset[int] = frozenset()
+    keep_every: int = 1
 
     @classmethod
-    def of(cls, runs: Sequence[Run], inputs: Mapping[str, Any], frames: Sequence[int] = ()) -> "Stack":
+    def of(cls, runs: Sequence[Run], inputs: Mapping[str, Any], keep_every: int = 1) -> "Stack":
         """A stack that carries only the inputs that its runs use."""
         if len({run.settings.shared() for run in runs}) != 1:
             raise SpggError("These runs cannot share a stack. Give size, steps and the learner's settings one value.")
         used = {}
         for label, content in inputs.items():
-            seeds = [seed for s, seed in runs if label in (s.start, s.reward, s.warm_start)]
+            seeds = [seed for s, seed in runs if label in (s.start, s.reward, s.warm_start, s.graph, s.algorithm)]
             if seeds:
                 used[label] = content.only(seeds) if isinstance(content, WarmStart) else content
-        return cls(tuple(runs), used, frozenset(frames))
+        return cls(tuple(runs), used, keep_every=keep_every)
 
     def __deepcopy__(self, memo: Any) -> "Stack":
         return self  # RLlib copies its config a dozen times per build
@@ -49,44 +62,51 @@ class Stack:
     def term(self) -> Term | None:
         return self.inputs.get(self.common.reward)
 
-    @property
+    @cached_property
     def whole_lattice(self) -> bool:
         return self.term is not None and self.term.whole_lattice
+
+    @cached_property
+    def is_square(self) -> bool:
+        """The square lattice has kernels of its own."""
+        return self.common.topology is graphs.SQUARE
+
+    @cached_property
+    def graphs(self) -> list[Graph]:
+        """Each run's. Runs of one seed share a generated network."""
+        keys = [(s.rewiring, seed) if s.topology.generator else None for s, seed in self.runs]
+        made = {key: graph_of(run, self.inputs) for key, run in dict(zip(keys, self.runs, strict=True)).items()}
+        return [made[key] for key in keys]
 
     def each(self, name: str) -> np.ndarray:
         return np.array([getattr(run.settings, name) for run in self.runs])
 
-    def starts(self, seed: int | None = None, episode: int = 0) -> np.ndarray:
-        """The first lattices. `seed` stands in for the runs' own."""
-        return np.stack(
-            [
-                self.inputs[s.start].lattice
-                if s.start in self.inputs
-                else games.start_lattice(s.start, s.size, own if seed is None else seed, episode)
-                for s, own in self.runs
-            ]
-        )
+    def start(self, run: int, seed: int | None = None, episode: int = 0) -> np.ndarray:
+        """A run's first strategies. `seed` stands in for its own."""
+        settings, own = self.runs[run]
+        if settings.start in self.inputs:
+            return self.inputs[settings.start].lattice.flatten()
+        seed = own if seed is None else seed
+        return starts.named(settings.start, self.graphs[run], seed, settings.start_cooperation, episode)
 
-    def payoff_tables(self) -> np.ndarray:
-        return np.stack([games.payoff_table(s.r, s.own_group_weight) for s, _ in self.runs])
+    def starts(self) -> list[np.ndarray]:
+        return [self.start(run) for run in range(len(self))]
 
-    def tables(self, term: Term) -> np.ndarray:
-        by_point = {point: term.table(point) for point in {run.settings for run in self.runs}}
-        return np.stack([by_point[run.settings] for run in self.runs])
+    @cached_property
+    def _tables(self) -> dict[Any, dict[str, np.ndarray]]:
+        return {}
+
+    def tables(self, run: int) -> dict[str, np.ndarray]:
+        """The value of each local term in each of the run's states."""
+        settings, graph = self.runs[run].settings, self.graphs[run]
+        if (key := (settings.id, graph.distinct_degrees.tobytes())) not in self._tables:
+            own = {"custom": self.term.table(settings, graph.states)} if self.term and not self.whole_lattice else {}
+            self._tables[key] = terms.built_in(settings, graph.states) | own
+        return self._tables[key]
+
+    def added(self, run: int) -> np.ndarray:
+        """Their sum."""
+        return np.sum(list(self.tables(run).values()), axis=0)
 
     def keeps(self, step: int) -> bool:
         return step in SNAPSHOT_STEPS or step == self.common.steps or step in self.frames
-
-    def lattice_term(
-        self, index: int, states: np.ndarray, payoffs: np.ndarray, step: int, failures: dict[int, str]
-    ) -> np.ndarray:
-        """The whole-lattice term for one run's flat lattice. A run whose term fails is noted, and pays 0."""
-        settings, shape = self.runs[index].settings, (self.common.size,) * 2
-        if index not in failures and self.term is not None:
-            try:
-                return self.term.per_agent(settings, states.reshape(shape), payoffs.reshape(shape), step).ravel()
-            except TermError as error:
-                failures[index] = str(error)
-                if len(failures) == len(self):
-                    raise
-        return np.zeros(states.size)

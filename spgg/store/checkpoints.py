@@ -17,10 +17,11 @@ from spgg import __version__
 from spgg.errors import SpggError
 from spgg.model.settings import NONE, Run, Settings
 from spgg.model.starts import StartFile
+from spgg.model.user_networks import UserNetwork
 from spgg.stacks.stack import Stack
 from spgg.store.files import write_atomically
 
-FORMAT = 1
+FORMAT = 2
 FILE = "checkpoint.npz"
 REBUILD = "A checkpoint holds no code: build the algorithm from your config, then call restore_from_path."
 
@@ -38,6 +39,8 @@ def local_path(place: Any, filesystem: Any = None) -> Path:
 def save(folder: Path, stack: Stack, state: Mapping[str, np.ndarray], details: Mapping[str, Any]) -> None:
     runs = [[settings.model_dump(), seed] for settings, seed in stack.runs]
     header = {"format": FORMAT, "spgg": __version__, "runs": runs, **details}
+    if network := stack.inputs.get(stack.common.graph):
+        state = {**state, "network": np.frombuffer(network.files["network.npz"], np.uint8)}
     content = io.BytesIO()
     np.savez_compressed(content, header=json.dumps(header), allow_pickle=False, **state)
     write_atomically(folder / FILE, content.getvalue())
@@ -61,9 +64,10 @@ def load_state(folder: Path, stack: Stack) -> dict[str, np.ndarray]:
 
     def outline(runs: Any) -> str:
         first = runs[0].settings
-        return f"{len(runs)} {first.algorithm} run(s) of size {first.size} and width {first.hidden}"
+        graph = f"{first.graph} of size {first.size if first.topology.is_lattice else first.agents}"
+        return f"{len(runs)} run(s) on {graph}, with {first.method.features} inputs and width {first.hidden}"
 
-    if outline(runs).replace("-ubp", "") != outline(stack.runs).replace("-ubp", ""):
+    if outline(runs) != outline(stack.runs):
         raise SpggError(f"{folder} holds {outline(runs)}, not {outline(stack.runs)}. Use its own settings.")
     return state
 
@@ -73,5 +77,9 @@ def load_stack(folder: Path) -> tuple[Stack, dict[str, Any]]:
     if runs[0].settings.reward != NONE:
         raise SpggError(f"{folder} was trained with your reward term {runs[0].settings.reward}. {REBUILD}")
     # The saved state replaces every start, so any lattice of the right size can stand in for a start file.
-    files = {s.start: StartFile("", state["lattices"][0]) for s, _ in runs if s.start.startswith("file:")}
-    return Stack(tuple(runs), files), header
+    inputs: dict[str, Any] = {
+        s.start: StartFile("", state["lattices"][0]) for s, _ in runs if s.start.startswith("file:")
+    }
+    if "network" in state:
+        inputs[runs[0].settings.graph] = UserNetwork.stored(io.BytesIO(state["network"].tobytes()))
+    return Stack(tuple(runs), inputs), header

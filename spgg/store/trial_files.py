@@ -5,26 +5,25 @@ Workers encode them, so that the driver only has bytes to write.
 
 import json
 import zlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from spgg.errors import SpggError
-from spgg.model.settings import digest
+from spgg.model.graphs import Graph
+from spgg.model.settings import DEFAULTS, FIELDS, LATER_NAMES, OWN, digest
+from spgg.stacks import outcomes
 from spgg.stacks.record import History
 from spgg.stacks.stack import Stack
 
 FORMAT = 2
 INDEX = "trial.json"
-OUTCOMES = tuple(
-    "final_cooperation late_cooperation peak_cooperation peak_step final_payoff converged_step settled_step".split()
-)
-# The columns of a run that are not settings.
-RECORDED = ("seed", *OUTCOMES, "run", "point", "device", "node")
-SETTLED = 0.02
+# The columns of a run that follow its settings, before those that the user recorded.
+RECORDED = ("seed", *outcomes.OUTCOMES, "nodes", "edges", "run", "point", "device", "node")
 
 
 class DamagedError(SpggError):
@@ -33,33 +32,14 @@ class DamagedError(SpggError):
         self.path = path
 
 
-def _late(series: np.ndarray) -> np.ndarray:
-    return series[:, -max((series.shape[1] - 1) // 10, 1) :].mean(axis=1)
+def _lists(rows: Sequence[np.ndarray]) -> pa.Array:
+    return pa.ListArray.from_arrays(np.cumsum([0, *map(len, rows)], dtype=np.int32), np.concatenate(rows))
 
 
-def _settling(curve: np.ndarray, late: np.ndarray) -> np.ndarray:
-    """The first step from which the curve stays near its late mean."""
-    return ((np.abs(curve - late[:, None]) > SETTLED) * np.arange(1, curve.shape[1] + 1)).max(axis=1)
-
-
-def settled_step(cooperation: np.ndarray) -> np.ndarray:
-    """Judges the mean from each step t to 1.5·t, so noise fades as a run goes on. steps + 1 if it is still moving."""
-    length = cooperation.shape[1]
-    first = np.arange(max(int(0.8 * length), 1))
-    last = np.minimum(first * 3 // 2 + 1, length)
-    sums = np.pad(cooperation.cumsum(axis=1), ((0, 0), (1, 0)))
-    steps = _settling((sums[:, last] - sums[:, first]) / (last - first), _late(cooperation))
-    return np.where(steps < len(first), steps, length)
-
-
-def outcomes(cooperation: np.ndarray, payoff: np.ndarray) -> dict[str, np.ndarray]:
-    late, peak = _late(cooperation), cooperation[:, 1:].argmax(axis=1) + 1
-    values = cooperation[:, -1], late, cooperation[:, 1:].max(axis=1), peak, payoff[:, -1].astype(float)
-    return dict(zip(OUTCOMES, (*values, _settling(cooperation, late), settled_step(cooperation)), strict=True))
-
-
-def _lists(rows: np.ndarray) -> pa.Array:
-    return pa.FixedSizeListArray.from_arrays(pa.array(rows.ravel()), rows.shape[1])
+def _by_degree(graph: Graph, bits: np.ndarray) -> dict[str, np.ndarray]:
+    cooperators = np.bincount(graph.degrees, np.unpackbits(bits, count=graph.agents)).astype(np.int32)
+    degrees = graph.distinct_degrees
+    return {"degree": degrees, "agents": np.bincount(graph.degrees)[degrees], "cooperators": cooperators[degrees]}
 
 
 def _parquet(table: pa.Table) -> bytes:
@@ -72,25 +52,35 @@ def _parquet(table: pa.Table) -> bytes:
     return sink.getvalue().to_pybytes()
 
 
-def encode(
-    stack: Stack, history: History, policies: Mapping[str, np.ndarray], device: str, node: str
-) -> dict[str, bytes]:
+def encode(stack: Stack, history: History, policies: Mapping[str, Any], device: str, node: str) -> dict[str, bytes]:
     """By file name. Runs that failed are left out."""
     good = [index for index in range(len(stack)) if index not in history.failures]
     if not good:
         return {}
-    runs = [stack.runs[index] for index in good]
+    runs, graphs = [stack.runs[index] for index in good], [stack.graphs[index] for index in good]
     ids = [run.id for run in runs]
     series = {name: values[good] for name, values in history.series().items()}
-    length = series["cooperation"].shape[1]
 
     rows = pa.Table.from_pylist([settings.columns() | {"seed": seed} for settings, seed in runs]).to_pydict()
-    places = {"run": ids, "point": [run.settings.id for run in runs], "device": [device] * len(ids)}
-    owner = pa.DictionaryArray.from_arrays(np.repeat(np.arange(len(ids), dtype=np.int32), length), ids)
-    steps = np.tile(np.arange(length, dtype=np.int32), len(ids))
+    share = max(2**20 // history.length, 1)  # a few long runs at a time
+    parts = [
+        outcomes.of(history.cooperation()[good[first : first + share]], series["payoff"][first : first + share])
+        for first in range(0, len(good), share)
+    ]
+    rows |= {name: np.concatenate([part[name] for part in parts]) for name in outcomes.OUTCOMES}
+    rows |= {"nodes": [graph.agents for graph in graphs], "edges": [graph.edges for graph in graphs]}
+    rows |= {
+        "run": ids,
+        "point": [run.settings.id for run in runs],
+        "device": [device] * len(ids),
+        "node": [node] * len(ids),
+    }
+    rows |= {f"late_{name}": values[good] for name, values in history.late_means().items()}
+    owner = pa.DictionaryArray.from_arrays(np.repeat(np.arange(len(ids), dtype=np.int32), len(history.steps)), ids)
+    steps = np.tile(history.steps.astype(np.int32), len(ids))
     kept = [(run, index, step) for run, index in zip(ids, good, strict=True) for step in sorted(history.snapshots)]
     tables = {
-        "runs": rows | outcomes(series["cooperation"], series["payoff"]) | places | {"node": [node] * len(ids)},
+        "runs": rows,
         "series": {"run": owner, "step": steps} | {name: values.ravel() for name, values in series.items()},
         "snapshots": {
             "run": [run for run, _, _ in kept],
@@ -99,9 +89,12 @@ def encode(
         },
     }
     if policies:
-        tables["policies"] = {"run": ids} | {name: _lists(values[good]) for name, values in policies.items()}
+        tables["policies"] = {"run": ids} | {name: _lists([own[i] for i in good]) for name, own in policies.items()}
     if stack.term and not stack.whole_lattice:  # so that a run can be played again without the user's code
-        tables["terms"] = {"run": ids, "values": _lists(stack.tables(stack.term)[good])}
+        tables["terms"] = {"run": ids, "values": _lists([stack.tables(index)["custom"] for index in good])}
+    if not stack.common.topology.is_lattice:
+        last = [_by_degree(stack.graphs[index], history.snapshots[stack.common.steps][index]) for index in good]
+        tables["degrees"] = {"run": ids} | {name: _lists([own[name] for own in last]) for name in last[0]}
     files = {f"{name}.parquet": _parquet(pa.table(columns)) for name, columns in tables.items()}
     index = {"format": FORMAT, "crc32": {name: zlib.crc32(content) for name, content in files.items()}}
     return files | {INDEX: json.dumps(index).encode()}
@@ -138,12 +131,23 @@ def read(trial: Path, table: str, columns: list[str] | None = None) -> pa.Table:
 
 
 def read_runs(trial: Path) -> pa.Table:
-    """With the outcomes that its release did not yet store."""
+    """In the present format."""
     runs = read(trial, "runs")
-    if "settled_step" in runs.column_names:
+    if "graph" in runs.column_names and pa.types.is_string(runs["graph"].type):
         return runs
+    # Format 1 knew one graph and one game, and any later name in it is a parameter of the user's term.
+    runs = runs.rename_columns([OWN + name if name in LATER_NAMES else name for name in runs.column_names])
+    for name in LATER_NAMES & FIELDS.keys():
+        runs = runs.add_column(0, name, pa.array([DEFAULTS[name]] * len(runs)))
     cooperation = read(trial, "series", ["cooperation"])["cooperation"].to_numpy().reshape(len(runs), -1)
-    return runs.append_column("settled_step", pa.array(settled_step(cooperation)))
+    agents = runs["size"].to_numpy() ** 2
+    for name, values in {
+        "settled_step": outcomes.settled_step(cooperation),
+        "nodes": agents,
+        "edges": 2 * agents,
+    }.items():
+        runs = runs.append_column(name, pa.array(values))
+    return runs
 
 
 def has(trial: Path, table: str) -> bool:

@@ -30,21 +30,25 @@ def gpu_memory() -> int | None:
 
 def parts(stack: Stack, memory: float) -> list[Stack]:
     """Only a worker knows its GPU's memory, so it cuts the stack to fit. A fifth is left to CUDA itself."""
-    once, each = cost.memory(stack.common, stack.whole_lattice, gpu=True)
+    once, each = cost.memory(stack, gpu=True)
     size = int((0.8 * memory - once) // each)
     if size < 1:
         raise SpggError(
             f"A run of size {stack.common.size} needs {each / 2**30:.1f} GB of GPU memory, and a trial has "
             f"{0.8 * memory / 2**30:.1f}. Raise --gpus-per-trial, or set it to 0."
         )
-    return [Stack.of(stack.runs[first : first + size], stack.inputs) for first in range(0, len(stack), size)]
+    return [
+        Stack.of(stack.runs[first : first + size], stack.inputs, stack.keep_every)
+        for first in range(0, len(stack), size)
+    ]
 
 
 def _train(stack: Stack, device: str, node: str, last: News) -> Iterator[News]:
     """Yields a report now and then, and adds the outcome to `last`."""
-    once, each = cost.seconds(stack.common, stack.whole_lattice)
+    once, each = cost.seconds(stack)
     steps = stack.common.steps
-    engine = training.build(stack, device, min(max(int(0.5 * steps / (once + each * len(stack))), 1), 250))
+    stride = min(max(int(0.5 * steps / (once + each * len(stack))), 1), 250)
+    engine = training.build(stack, device, stride if stack.common.method.has_policy else None)
     try:
         reported, due = -1, time.monotonic() + REPORT_SECONDS
         while not engine.train()["done"]:

@@ -23,9 +23,11 @@ def invent(tmp_path):
             folder.save_manifest()
             for runs in groups.values():
                 stack = Stack.of(runs, {label: content for grid in grids for label, content in grid.inputs.items()})
-                history, curves = History(stack, stack.starts()), [np.atleast_1d(curve(run)) for run in runs]
+                history, curves = History(stack), [np.atleast_1d(curve(run)) for run in runs]
                 length = stack.common.steps
-                history.extend(np.array([np.pad(own, (0, length - len(own)), "edge") for own in curves], float))
+                history.extend(
+                    shares := np.array([np.pad(own, (0, length - len(own)), "edge") for own in curves], float), shares
+                )
                 history.keep(length, stack.starts())
                 learned = (
                     {"chances": np.full((len(runs), nb.STATES), 0.5)} if stack.common.algorithm in LEARNERS else {}

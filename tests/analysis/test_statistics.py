@@ -26,7 +26,14 @@ def test_summary_and_crossings_of_known_runs(invent):
         and not summary.filter(regex="^(?!ci_narrow)").isna().any().any()
     )
     found = crossings.crossings(summary).iloc[0]
-    assert found[list(crossings.COLUMNS)].tolist() == [pytest.approx(4.5), 3, 6, 6, 4, ""]
+    assert found[[*("r" + ending for ending in crossings.ENDINGS), "note"]].tolist() == [
+        pytest.approx(4.5),
+        3,
+        6,
+        6,
+        4,
+        "",
+    ]
 
 
 @pytest.mark.parametrize(
@@ -34,12 +41,12 @@ def test_summary_and_crossings_of_known_runs(invent):
     [
         ([0, 1, 3], 3, "too few seeds"),
         ([0, 0, 1], 10, "no crossing"),
-        ([10, 5, 0], 10, "no steady rise"),
+        ([10, 5, 0], 10, "no steady passage"),
         ([0, 2, 7], 10, "not bounded"),
     ],
 )
 def test_it_says_what_it_cannot_tell(cooperative, runs, note):
-    assert note in crossings.half(curve([1, 2, 3], cooperative, runs))["note"]
+    assert note in crossings.half(np.arange(3), curve([1, 2, 3], cooperative, runs))[3]
 
 
 @pytest.mark.parametrize("shared_seeds", [True, False])
@@ -48,8 +55,8 @@ def test_the_crossings_interval_has_its_coverage(shared_seeds):
     for _ in range(400):
         truth = random.uniform(3.9, 4.1)
         luck = random.random((1 if shared_seeds else len(r), 50))
-        found = crossings.half(curve(r, (luck < special.expit((r - truth) / 0.1)[:, None]).sum(1), 50))
-        missed += not found["r_half_low"] <= truth <= found["r_half_high"]
+        _, low, high, _ = crossings.half(r, curve(r, (luck < special.expit((r - truth) / 0.1)[:, None]).sum(1), 50))
+        missed += not low <= truth <= high
     assert missed <= 0.05 * 400  # the limits are conservative: about 1 in 100 is missed
 
 
@@ -81,6 +88,8 @@ def test_theory():
         {"warm_start": "policy"},
         {"learning_rate": 0},
         {"entropy": 0.1},
+        {"game": "snowdrift", "punishment": 0},
+        {"graph": "scale-free"},
     ],
 )
 def test_no_theory_for_another_learner(other):
@@ -110,3 +119,27 @@ def test_the_algorithm_grid_can_find_a_difference(invent):
     enough, few = table(), table(seeds=10)
     assert (enough[enough["algorithm"] == "lmfppo-ubp"]["p_holm"] == 41 / 2**11).all() and set(enough["note"]) == {""}
     assert set(few["note"]) == {crossings.TOO_FEW}
+
+
+@pytest.mark.parametrize(
+    ("settings", "along", "threshold"),
+    [
+        ({"graph": "moore", "punishment_cost": 0.1}, None, 9 - 0.4 * 4),
+        ({"graph": "random-regular", "degree": 6}, None, 7 - 0.5 * 3),
+        ({"game": "pairwise", "sucker": -0.2, "punishment_cost": 0.1}, None, 1 - 0.2 + 0.5 - 0.1),
+        ({"game": "donation"}, None, 0.25),
+        ({"r": 4.2}, "punishment", 0.4),
+    ],
+)
+def test_theory_on_other_graphs_games_and_axes(settings, along, threshold):
+    assert theory.predict(Settings(**settings).columns(), along).threshold == pytest.approx(threshold)
+
+
+def test_a_falling_curve_along_another_setting(invent):
+    cooperative = {1: 10, 1.2: 10, 1.4: 8, 1.6: 2, 1.8: 0}
+    grid = Grid.of({"size": 3, "game": "pairwise", "temptation": list(cooperative)})
+    results = invent([grid], lambda run: run.seed < cooperative[run.settings.temptation])
+    found = crossings.crossings(summarise(results.runs), "temptation").iloc[0]
+    assert found[["temptation" + ending for ending in crossings.ENDINGS]].tolist() == pytest.approx(
+        [1.5, 1.2, 1.8, 1.2, 1.5]
+    )

@@ -8,71 +8,86 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from spgg.algorithms import training
 from spgg.errors import SpggError
-from spgg.inputs import user_code, warm_starts
-from spgg.model import codes as nb
-from spgg.model import games, terms
-from spgg.model.settings import NONE, Run, Settings, digest
+from spgg.inputs import choices, user_code, warm_starts
+from spgg.model.catalogue import Engine
+from spgg.model.settings import NONE
 from spgg.model.starts import ANY_SEED, StartFile
+from spgg.model.terms import Term
+from spgg.stacks.extras import Extras
 from spgg.stacks.stack import Stack
-from spgg.store.results import Results, varying
+from spgg.store import columns
+from spgg.store.results import Results
 from tune_jobs import analyses
 from tune_jobs.sweeps.console import Console
 
 
 def choose(results: Results, filters: Mapping[str, Any]) -> str:
     """The run with the lowest seed, at the one grid point that the filters leave."""
-    runs = results.select(**filters)
+    runs = results.table.loc[results.select(**filters).index]
     if runs.empty:
         wanted = " ".join(f"{name}={value}" for name, value in filters.items())
         raise SpggError(f"{results.path} has no run {'with ' + wanted if wanted else 'yet'}. See its runs.csv.")
-    if names := varying(runs):
-        example = runs.iloc[len(runs) // 2]
-        flags = " ".join(f"--{name.replace('_', '-')} {shlex.quote(str(example[name]))}" for name in names)
+    if names := columns.varying(runs, columns.setting_columns(runs)):
+        example, public = runs.iloc[len(runs) // 2], columns.public_names(runs)
+        flags = " ".join(
+            f"--{public.get(name, name).replace('_', '-')} {shlex.quote(str(example[name]))}" for name in names
+        )
         raise SpggError(
             f"{runs['point'].nunique():,} grid points match. Choose one, as in `{flags}` or `--run {example['run']}`."
         )
     return str(runs["run"].iloc[0])
 
 
-def _term(results: Results, run: str, reference: str | None) -> terms.Term | None:
-    """A local term is stored as its ten values. Any other is code, and runs only if the user names it."""
-    label = results.settings(run).reward
-    if reference:
-        term = user_code.from_file(reference, Path())
-        if term.label != label and not term.had_label(label, results.path / "inputs" / digest(label.encode())):
-            raise SpggError(
-                f"{reference} is {term.label}, and the run used {label}. Its copy is in the folder's inputs."
-            )
-        return term
-    table = results.term_table(run)
-    if table is None:
-        return None
-    return terms.Term(lambda strategy, neighbours: table[nb.GROUP * strategy + neighbours], label)
-
-
-def _inputs(results: Results, run: Run, first: np.ndarray, term: terms.Term | None) -> dict[str, Any] | None:
-    """What the run read, or None if its warm start is gone."""
-    settings = run.settings
-    inputs: dict[str, Any] = {settings.start: StartFile("", first)} | ({settings.reward: term} if term else {})
-    for file in sorted((results.path / "inputs" / digest(settings.warm_start.encode())).glob("*.npz")):
-        warm = warm_starts.read(str(file), Path())
-        if {run.seed, ANY_SEED} & warm.weights.keys():
+def _inputs(results: Results, name: str, code: Mapping[str, str | None]) -> dict[str, Any]:
+    """What the run read. A local term is stored as its values. Other code runs only if the user names it."""
+    (settings, seed), inputs = results.run(name), results.inputs(name)
+    inputs[settings.start] = StartFile("", results.snapshots(name)[0])
+    if (table := results.term_table(name)) is not None:
+        stored = dict(zip(zip(*results.graph(name).states, strict=True), table, strict=True))
+        inputs[settings.reward] = Term(
+            lambda strategy, neighbours, own_degree: stored[strategy, neighbours, own_degree], ""
+        )
+    for setting, reference in code.items():
+        if reference:
+            function, label = user_code.from_file(reference, Path(), choices.CODE[setting]), getattr(settings, setting)
+            if function.label != label and not function.had_label(label, results.copies(label)):
+                raise SpggError(
+                    f"{reference} is {function.label}, and the run used {label}. Its copy is in the folder's inputs."
+                )
+            inputs[label] = function
+    for file in sorted(results.copies(settings.warm_start).glob("*.npz")):
+        if {seed, ANY_SEED} & (warm := warm_starts.read(str(file), Path())).weights.keys():
             inputs[settings.warm_start] = warm
-    return inputs if settings.warm_start in {*inputs, NONE} else None
+    return inputs
 
 
-def _replay(stack: Stack, cooperation: np.ndarray, console: Console) -> dict[int, np.ndarray] | None:
+def _lacking(stack: Stack, folder: Path) -> str | None:
+    settings = stack.common
+    if settings.method.engine is Engine.USERS_RULE and settings.algorithm not in stack.inputs:
+        return "to play the run again, name its rule with --rule."
+    if settings.reward not in (*stack.inputs, NONE):
+        return "to play the run again, name its reward term with --reward."
+    if settings.warm_start not in (*stack.inputs, NONE):
+        return f"the run's warm start is missing from {folder / 'inputs'}."
+    return None
+
+
+def _replay(stack: Stack, series: pd.DataFrame, console: Console) -> dict[int, np.ndarray] | None:
     """None unless it repeats the stored run exactly. Another kind of processor may round differently."""
     with console.diverting(Path(os.devnull)):
-        engine = training.build(stack)
-        while not engine.train()["done"]:
+        trainer = training.build(stack)
+        while not trainer.train()["done"]:
             pass
-    if not np.array_equal(engine.history.series()["cooperation"][0], cooperation):
+    if not np.array_equal(trainer.history.cooperation()[0, series["step"]], series["cooperation"]):
         return None
-    return {step: bits[0] for step, bits in engine.history.snapshots.items()}
+    return {
+        step: np.unpackbits(trainer.history.snapshots[step][0], count=stack.graphs[0].agents)
+        for step in sorted(stack.frames)
+    }
 
 
 def target(results: Results, run: str, out: str | None) -> Path:
@@ -93,33 +108,29 @@ def frame_steps(last: int, frames: int) -> list[int]:
     return steps
 
 
-def _rewards(settings: Settings, term: terms.Term | None, lattice: np.ndarray, step: int) -> np.ndarray:
-    paid, states = analyses.figures.dynamics.rewards(lattice, settings), games.states(lattice)
-    if term and term.whole_lattice:
-        payoffs = games.payoffs(lattice, settings.r, settings.own_group_weight)
-        return paid + term.per_agent(settings, states, payoffs, max(step, 1))
-    return paid + term.table(settings)[states] if term else paid
+def _rewards(stack: Stack, strategies: np.ndarray, step: int) -> np.ndarray:
+    """Without a term that has a memory: the frames between are not at hand."""
+    (graph,) = stack.graphs
+    states, payoffs = graph.states_of(strategies), stack.common.rules.payoffs(graph, strategies)
+    if stack.term and stack.whole_lattice and not stack.term.is_generator:
+        return payoffs + stack.added(0)[states] + Extras(stack).at(0, max(step, 1), states, payoffs.view)
+    return payoffs + stack.added(0)[states]
 
 
-def animate(results: Results, name: str, path: Path, frames: int, fps: int, reward: str | None) -> None:
-    console, settings, lattices = Console(), results.settings(name), results.snapshots(name)
-    run, term = Run(settings, int(results.select(run=name)["seed"].iloc[0])), _term(results, name, reward)
-    cooperation, steps = results.series(name)["cooperation"].to_numpy(), frame_steps(settings.steps, frames)
-    title = f"{settings.describe()}, seed {run.seed}"
+def animate(results: Results, name: str, path: Path, frames: int, fps: int, code: Mapping[str, str | None]) -> None:
+    console, run, series = Console(), results.run(name), results.series(name)
+    stack = Stack((run,), _inputs(results, name, code), frozenset(frame_steps(run.settings.steps, frames)))
+    title = f"{run.settings.describe()}, seed {run.seed}"
     console.say(f"Filming {title}.")
+    shown = None if (reason := _lacking(stack, results.path)) else _replay(stack, series, console)
+    if shown is None:
+        shown = {step: cells.ravel() for step, cells in results.snapshots(name).items()}
+        reason = reason or "this processor does not repeat the run exactly."
+        console.say(f"Only the {len(shown)} stored snapshots are shown: {reason}")
 
-    fewer = f"Only the {len(lattices)} stored snapshots are shown:"
-    if settings.reward != NONE and not term:
-        console.say(f"{fewer} to play the run again, name its reward term with --reward.")
-    elif (inputs := _inputs(results, run, lattices[0], term)) is None:
-        console.say(f"{fewer} the run's warm start is missing from {results.path / 'inputs'}.")
-    elif packed := _replay(Stack((run,), inputs, frozenset(steps)), cooperation, console):
-        lattices = {s: np.unpackbits(packed[s], count=settings.size**2).reshape(settings.size, -1) for s in steps}
-    else:
-        console.say(f"{fewer} this processor does not repeat the run exactly.")
-
-    thinned = analyses.figures.dynamics.thinned
-    payoffs = {step: thinned(_rewards(settings, term, lattice, step)) for step, lattice in lattices.items()}
-    shown = {step: thinned(lattice) for step, lattice in lattices.items()}
-    analyses.film.write(path, title, shown, payoffs, cooperation, fps)
+    canvas = analyses.figures.agents.canvas(stack.graphs[0])
+    views = {
+        step: (canvas.shown(own), canvas.shown(_rewards(stack, own, step)), own.mean()) for step, own in shown.items()
+    }
+    analyses.film.write(path, title, canvas, views, series.set_index("step")["cooperation"], fps)
     console.say(f"Film:  {path}")

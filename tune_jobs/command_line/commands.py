@@ -66,6 +66,11 @@ def report(given: dict[str, Any], command: str) -> None:
 
 def animate(given: dict[str, Any], command: str) -> None:
     frames, fps = whole_number("frames", given.pop("frames"), 2, 1000), whole_number("fps", given.pop("fps"), 1, 50)
-    results, out, reward = load(given.pop("folder")), given.pop("out", None), given.pop("reward", None)
+    results, out = load(given.pop("folder")), given.pop("out", None)
+    # A term's parameter may be called rule too.
+    code = {
+        "reward": given.pop("reward", None),
+        "algorithm": None if "rule" in results.runs else given.pop("rule", None),
+    }
     name = animation.choose(results, given)
-    animation.animate(results, name, animation.target(results, name, out), frames, fps, reward)
+    animation.animate(results, name, animation.target(results, name, out), frames, fps, code)

@@ -9,13 +9,14 @@ from typing import Any, NoReturn
 from spgg import __version__
 from spgg.errors import SpggError, suggest
 from spgg.model import settings as declared
+from spgg.model.games import GAMES
 from tune_jobs.sweeps import PRECISION
 
 COMMANDS = {
     "run": "Run one grid point or a grid, then write its tables, figures and report",
     "report": "Analyse a result folder again, without running anything",
     "reproduce": "Run every study of the paper, and judge each of its claims",
-    "threshold": "Search for the r at which mean final cooperation crosses one half",
+    "threshold": "Search for where mean final cooperation crosses a level",
     "animate": "Film one stored run",
 }
 _VALUES = "Each takes one value, a list (0,0.1,0.3) or an inclusive range (2:6:0.1)."
@@ -62,11 +63,14 @@ def _settings(parser: argparse.ArgumentParser, searching: bool = False) -> None:
     for name, setting in declared.FIELDS.items():
         choices = f": {declared.limits(name)}" if declared.choices(name) else ""
         text = f"{setting.description}{choices} (default {setting.default})"
-        if searching and name == "r":
-            text = "The range to search, as LOW:HIGH (default 2:6)"
+        if spans := [game.span for game in GAMES.values() if searching and game.main == name]:
+            text += f". To search along it, LOW:HIGH (default {spans[0]})"
         group.add_argument(flag(name), metavar="X", action=_Once, help=text)
     if not searching:
         group.add_argument("--seeds", metavar="N", action=_Once, help="Runs per grid point (default 10)")
+    group.add_argument(
+        "--keep-every", metavar="N", action=_Once, help="Store every N-th step of the curves (default 1)"
+    )
     group.add_argument("--first-seed", metavar="S", action=_Once, help="Where the seeds begin (default 0)")
 
 
@@ -85,7 +89,7 @@ def _quick(parser: argparse.ArgumentParser) -> None:
 
 
 def _commands() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentParser]]:
-    top = _Parser("spgg", description="Learning agents in spatial public goods games.")
+    top = _Parser("spgg", description="Learning agents in social dilemmas on lattices and networks.")
     top.add_argument("--version", action="version", version=f"spgg {__version__}")
     group = top.add_subparsers(metavar="COMMAND", required=True)
     usage = {"report": "DIR", "animate": "DIR [--SETTING VALUE ...] [options]", "reproduce": "[options]"}
@@ -102,6 +106,10 @@ def _commands() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPar
     parsers["threshold"].add_argument(
         "--precision", metavar="X", help=f"Half the 95%% interval's width (default {PRECISION})"
     )
+    parsers["threshold"].add_argument(
+        "--along", metavar="NAME", help="The setting to search (default: the game's main one)"
+    )
+    parsers["threshold"].add_argument("--level", metavar="Y", help="The mean to cross (default 0.5)")
     _settings(parsers["threshold"], searching=True)
     for name in ("report", "animate"):
         parsers[name].add_argument("folder", metavar="DIR", help="A result folder")
@@ -117,6 +125,7 @@ def _commands() -> tuple[argparse.ArgumentParser, dict[str, argparse.ArgumentPar
     film.add_argument(
         "--reward", metavar="FILE.py:FUNCTION", help="The run's whole-lattice term, to play the run again"
     )
+    film.add_argument("--rule", metavar="FILE.py:FUNCTION", help="The run's own rule, to play the run again")
     return top, parsers
 
 
@@ -132,7 +141,7 @@ def _joined(words: Sequence[str]) -> list[str]:
 
 
 def _unknown(words: Iterable[str]) -> dict[str, str]:
-    """Flags that no parser declares: the parameters of a user's term, or columns that choose a run."""
+    """Flags that no parser declares: the parameters of a user's term or rule, or columns that choose a run."""
     given, rest = {}, iter(words)
     for word in rest:
         name, equals, value = word.removeprefix("--").partition("=")
@@ -144,6 +153,11 @@ def _unknown(words: Iterable[str]) -> dict[str, str]:
             raise SpggError(f"{flag(name)} is given twice. Give it once, with a list such as 0,0.5.")
         given[name] = value if equals else next(rest, "")
     return given
+
+
+def _is_built_in(algorithms: Any) -> bool:
+    listed = algorithms if isinstance(algorithms, list | tuple) else [algorithms]
+    return all(isinstance(own, str) and "." not in own for own in listed)
 
 
 def parse(words: Sequence[str], study: Preset | None) -> tuple[str, dict[str, Any]]:
@@ -167,8 +181,10 @@ def parse(words: Sequence[str], study: Preset | None) -> tuple[str, dict[str, An
     known, rest = parser.parse_known_args(_joined(words))
     given, unknown = vars(known), _unknown(rest)
     own = [name for action in parser._actions for name in action.option_strings if name.startswith("--")]
+    chosen = (study.grid if study else {}) | given
+    has_code = bool(chosen.keys() & {"reward", "config"}) or not _is_built_in(chosen.get("algorithm", []))
+    is_open = command == "animate" or has_code
     for name in unknown:
-        is_open = command == "animate" or given.keys() & {"reward", "config"} or (study and "reward" in study.grid)
         if flag(name) not in own and not is_open and (command, name) != ("threshold", "seeds"):
             raise SpggError(f"There is no flag {flag(name)}. {suggest(flag(name), own)}")
     return command, given | unknown

@@ -19,14 +19,17 @@ from tensorboard.plugins.hparams import metadata, plugin_data_pb2
 
 from spgg.model import settings as declared
 from spgg.model.settings import Settings
-from spgg.stacks.news import Curves, watched_steps
-from spgg.stacks.record import GAME_SERIES, SERIES
+from spgg.stacks.news import Curves
+from spgg.stacks.record import GAME_SERIES, SERIES, watched_steps
 from spgg.store.files import write_atomically, writing
 from spgg.store.results import Results
 
 # TensorBoard's page crawls beyond this many runs.
 MOST_POINTS = 2000
-TAGS = [f"{'game' if name in GAME_SERIES else 'learner'}/{name}" for name in SERIES]
+
+
+def _tag(name: str) -> str:
+    return f"{'game' if name in GAME_SERIES else 'learner' if name in SERIES else 'own'}/{name}"
 
 
 def _masked(content: bytes) -> bytes:
@@ -44,8 +47,8 @@ def _record(event: Any) -> bytes:
 
 def _header(point: Settings) -> bytes:
     info = plugin_data_pb2.SessionStartInfo(group_name=point.id, start_time_secs=time.time())
-    for name, value in point.columns().items():
-        if declared.applies(name, point.algorithm):
+    for name, value in (values := point.columns()).items():
+        if declared.applies(name, values):
             setattr(info.hparams[name], "string_value" if isinstance(value, str) else "number_value", value)
     described = Event()
     data = metadata.create_summary_metadata(plugin_data_pb2.HParamsPluginData(session_start_info=info))
@@ -56,11 +59,11 @@ def _header(point: Settings) -> bytes:
 
 
 def _scalars(curves: Curves) -> bytes:
-    records = []
-    for step, values in zip(curves.steps.tolist(), curves.means.T.tolist(), strict=True):
+    records, tags = [], list(map(_tag, curves.means))
+    for step, values in zip(curves.steps.tolist(), np.transpose(list(curves.means.values())).tolist(), strict=True):
         event = Event(step=step)
         add = event.summary.value.add
-        for tag, value in zip(TAGS, values, strict=True):
+        for tag, value in zip(tags, values, strict=True):
             if not math.isnan(value):
                 add(tag=tag, simple_value=value)
         records.append(_record(event))
@@ -109,7 +112,8 @@ class Board:
             owner, file, last = self._live.get(name, (None, self.path, 0))
             fresh = curves.steps > last  # a trial that is tried again repeats itself
             if owner == trial and fresh.any():
-                self._append(points[name], file, Curves(curves.runs, curves.steps[fresh], curves.means[:, fresh]))
+                means = {series: values[fresh] for series, values in curves.means.items()}
+                self._append(points[name], file, Curves(curves.runs, curves.steps[fresh], means))
                 self._live[name] = trial, file, curves.steps[-1]
 
     def finish(self, results: Results, failed: Iterable[str]) -> None:
@@ -121,13 +125,13 @@ class Board:
         runs = results.runs[results.runs["point"].isin(stale)]
         point_of = dict(zip(runs["run"], runs["point"], strict=True))
         sums: dict[str, Any] = {}
-        for run, series in results.each_series(runs, SERIES):
-            steps = watched_steps(len(series["cooperation"]) - 1)
-            sums[point_of[run]] = sums.get(point_of[run], 0) + np.stack([series[name][steps] for name in SERIES])
+        names = [*SERIES, *results.recorded]
+        for run, series in results.each_series(runs, names):
+            places = series["step"].searchsorted(watched_steps(series["step"][-1]))
+            sums[point_of[run]] = sums.get(point_of[run], 0) + np.stack([series[name][places] for name in names])
         for run in runs.drop_duplicates("point")["run"]:
             point, name = results.settings(run), point_of[run]
             if file := self._begin(point):
-                self._append(
-                    point, file, Curves(int(counts[name]), watched_steps(point.steps), sums[name] / counts[name])
-                )
+                means = dict(zip(names, sums[name] / counts[name], strict=True))
+                self._append(point, file, Curves(int(counts[name]), watched_steps(point.steps), means))
         write_atomically(self.path / "points.json", json.dumps(self._runs).encode())

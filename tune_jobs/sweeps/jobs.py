@@ -6,9 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from spgg.errors import FailedRunsError
-from spgg.inputs.grid import Grid
-from spgg.model.settings import Run
-from spgg.store import folder
+from spgg.inputs.grid import Grid, unused
+from spgg.model.settings import FIELDS, LATER_NAMES, OWN, Run, applies
+from spgg.model.user_networks import UserNetwork
+from spgg.store import columns, folder
 from spgg.store.results import Results
 from tune_jobs import analyses
 from tune_jobs.sweeps import study_files
@@ -38,10 +39,17 @@ def announce(console: Console, grids: Sequence[Grid]) -> None:
     """The settings of a single grid, and any that have no effect."""
     for name, values in grids[0].values.items() if len(grids) == 1 else ():
         many = f"{values[0]} to {values[-1]} ({len(values)} values)"
-        console.say(f"  {name}: {many if len(values) > 8 else ', '.join(map(str, values))}")
-    for name in grids[0].unused():
-        if all(name in grid.unused() for grid in grids):
-            console.say(f"Note: {name} has no effect, since none of these algorithms reads it.")
+        console.say(f"  {name.removeprefix(OWN)}: {many if len(values) > 8 else ', '.join(map(str, values))}")
+    for name in unused(grids):
+        console.say(f"Note: {name} has no effect, since none of these algorithms, graphs and games reads it.")
+    for note in {own.note for grid in grids for own in grid.inputs.values() if isinstance(own, UserNetwork)} - {""}:
+        console.say(note)
+    points = [point for grid in grids for point in grid.points]
+    for name in {
+        name for point in points for name, _ in point.parameters if applies(name, point.built_in())
+    } & LATER_NAMES:
+        if name in FIELDS and any(grid.parameters.get(name) is not None for grid in grids):
+            console.say(f"Note: {name} is your function's parameter. The built-in setting is then spgg_{name}.")
 
 
 def check_failures(failures: Mapping[Run, str], out: Path) -> None:
@@ -65,8 +73,9 @@ def run(job: Job, grids: Sequence[Grid], title: str = "", record: Mapping[str, A
         sweep.run(runs)
         results = sweep.finish()
         report = analyses.report.write(results)
-    asked = results.runs[results.runs["run"].isin([run.id for run in runs])].reset_index(drop=True)
+    asked = results.table[results.table["run"].isin([run.id for run in runs])].reset_index(drop=True)
     job.console.say("\n" + analyses.terminal.describe(report, None if record else asked))
     check_failures(sweep.failures, job.out)
-    results.runs, results.summary = asked, analyses.summary.summarise(asked)
+    results.table, results.runs = asked, columns.public(asked)
+    results.summary = columns.public(analyses.summary.summarise(asked))
     return results

@@ -1,7 +1,9 @@
 """Cutting the missing runs into stacks, one for each Tune trial."""
 
 import math
+import shutil
 from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 from spgg.algorithms import training
@@ -20,19 +22,19 @@ WORTH_SPLITTING_SECONDS = 1.0
 
 
 def seconds(stack: Stack) -> float:
-    once, each = cost.seconds(stack.common, stack.whole_lattice)
+    once, each = cost.seconds(stack)
     return once + each * len(stack)
 
 
-def worker_bytes(points: Iterable[Settings], inputs: Mapping[str, Any], available: float) -> int:
+def worker_bytes(points: Iterable[Settings], inputs: Mapping[str, Any], available: float, keep_every: int = 1) -> int:
     """The most that one worker may need. Refuses a run that cannot fit."""
     most = 0
     for point in {point.shared(): point for point in points}.values():
-        once, each = cost.memory(point, Stack((Run(point, 0),), inputs).whole_lattice)
+        once, each = cost.memory(alone := Stack((Run(point, 0),), inputs, keep_every=keep_every))
         if (least := cost.WORKER_BYTES + once + each) > available:
             raise SpggError(
-                f"A run with size {point.size}, steps {point.steps} and rollout {point.rollout} needs about "
-                f"{least / 2**30:.1f} GB, and there are {available / 2**30:.1f} GB. Lower one of the three."
+                f"A run with {cost.extent(alone)[0]:,} agents, steps {point.steps} and rollout {point.rollout} "
+                f"needs about {least / 2**30:.1f} GB, and there are {available / 2**30:.1f} GB. Lower one of the three."
             )
         most = max(most, least, cost.WORKER_BYTES + once + STACK_BYTES)
     return most
@@ -40,8 +42,8 @@ def worker_bytes(points: Iterable[Settings], inputs: Mapping[str, Any], availabl
 
 def _count(group: Stack, gpu: bool, slots: int, fair_share: float) -> int:
     """How many stacks to make of runs that could all share one."""
-    once, each = cost.seconds(group.common, group.whole_lattice)
-    most = STACK_BYTES // cost.memory(group.common, group.whole_lattice)[1]
+    once, each = cost.seconds(group)
+    most = STACK_BYTES // cost.memory(group)[1]
     if group.common.sampler == "per-agent":
         most = 1
     elif gpu and training.can_use_gpu(group):
@@ -56,19 +58,42 @@ def _count(group: Stack, gpu: bool, slots: int, fair_share: float) -> int:
     return min(count, len(group))
 
 
-def stacks(runs: Sequence[Run], inputs: Mapping[str, Any], slots: int, gpu: bool = False) -> list[Stack]:
-    """Longest first, so that the short ones fill the gaps at the end."""
+def _groups(runs: Sequence[Run], inputs: Mapping[str, Any], keep_every: int) -> list[Stack]:
+    """The runs that could share a stack."""
     by_point: dict[Settings, list[Run]] = {}
     for run in runs:
         by_point.setdefault(run.settings, []).append(run)
     members: dict[tuple[Any, ...], list[Run]] = {}
     for point, own in by_point.items():
         members.setdefault(point.shared(), []).extend(own)
-    groups = [Stack(tuple(own), inputs) for own in members.values()]
+    for own in members.values():
+        if own[0].settings.topology.generator:  # a stack draws a seed's network once
+            own.sort(key=lambda run: run.seed)
+    return [Stack(tuple(own), inputs, keep_every=keep_every) for own in members.values()]
+
+
+def check_disk(runs: Sequence[Run], inputs: Mapping[str, Any], keep_every: int, folder: Path) -> str | None:
+    """Refuses a sweep that cannot fit. For any other large one, returns a line that says how large."""
+    need = sum(cost.disk(group) * len(group) for group in _groups(runs, inputs, keep_every))
+    if need > (free := shutil.disk_usage(folder).free):
+        raise SpggError(
+            f"These runs can take {need / 1e9:,.2f} GB, and {folder} has {free / 1e9:,.2f} GB free. "
+            f"Store fewer steps with --keep-every {100 * keep_every}, or choose another --out."
+        )
+    if need > 1e9:
+        return f"These runs can take {need / 1e9:,.1f} GB. --keep-every N stores fewer steps, with the same outcomes."
+    return None
+
+
+def stacks(
+    runs: Sequence[Run], inputs: Mapping[str, Any], slots: int, gpu: bool = False, keep_every: int = 1
+) -> list[Stack]:
+    """Longest first, so that the short ones fill the gaps at the end."""
+    groups = _groups(runs, inputs, keep_every)
     fair_share = sum(map(seconds, groups)) / slots
     planned = []
     for group in groups:
         count = _count(group, gpu, slots, fair_share)
         cuts = [len(group) * index // count for index in range(count + 1)]
-        planned += [Stack.of(group.runs[cuts[index] : cuts[index + 1]], inputs) for index in range(count)]
+        planned += [Stack.of(group.runs[cuts[index] : cuts[index + 1]], inputs, keep_every) for index in range(count)]
     return sorted(planned, key=lambda stack: -round(math.log2(seconds(stack))))

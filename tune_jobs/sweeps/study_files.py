@@ -11,7 +11,8 @@ from spgg.errors import SpggError
 from spgg.inputs import text
 from spgg.inputs.grid import Grid
 from spgg.model import settings as declared
-from spgg.model.terms import Term
+from spgg.model.functions import Function
+from spgg.store import columns
 from spgg.store.files import write_atomically
 
 FILE = "study.yaml"
@@ -36,6 +37,11 @@ def _value(node: yaml.Node, place: str) -> Any:
     raise SpggError(f"{place}: give a value, a list such as [0, 0.5], or a range such as 2:6:0.1.")
 
 
+def _may_be_own(name: str, node: yaml.MappingNode) -> bool:
+    """A term's parameters keep their case, and the first release's may be spelt like a later setting."""
+    return name.lower() in declared.LATER_NAMES and any(str(key.value).lower() == "reward" for key, _ in node.value)
+
+
 def _entries(node: yaml.Node | None, path: Path, top: bool) -> Entries:
     if not isinstance(node, yaml.MappingNode):
         line = node.start_mark.line + 1 if node else 1
@@ -44,7 +50,7 @@ def _entries(node: yaml.Node | None, path: Path, top: bool) -> Entries:
     for key, value in node.value:
         place = f"{path}, line {key.start_mark.line + 1}"
         name = str(key.value).strip().lstrip("-").replace("-", "_")
-        if name.lower() in (*declared.FIELDS, "seeds", "first_seed"):  # a term's parameters keep their case
+        if name.lower() in (*declared.FIELDS, "seeds", "first_seed") and not _may_be_own(name, node):
             name = name.lower()
         if name in entries:
             raise SpggError(f"{place}: {name} is given twice. Keep one.")
@@ -79,7 +85,7 @@ def read(path: Path) -> list[Entries]:
     return grids
 
 
-def portable(grid: Grid, folder: Path) -> dict[str, Any]:
+def portable(grid: Grid, folder: Path, options: Mapping[str, Any] | None = None) -> dict[str, Any]:
     """The grid as plain values. The files that it reads are copied into the folder, and named from there."""
     references = {}
     for label, content in grid.inputs.items():
@@ -87,10 +93,13 @@ def portable(grid: Grid, folder: Path) -> dict[str, Any]:
         for name, data in content.files.items():
             write_atomically(folder / home / name, data)
         first = (home / next(iter(content.files))).as_posix()
-        references[label] = f"{first}:{content.name}" if isinstance(content, Term) else first
+        references[label] = f"{first}:{content.name}" if isinstance(content, Function) else first
     values = {name: [references.get(value, value) for value in own] for name, own in grid.values.items()}
     plain = {name: own[0] if len(own) == 1 else own for name, own in values.items()}
-    return plain | {"seeds": len(grid.seeds), "first_seed": grid.seeds.start}
+    plain |= {"seeds": len(grid.seeds), "first_seed": grid.seeds.start} | dict(options or {})
+    plain |= {"keep_every": grid.keep_every} if grid.keep_every > 1 else {}
+    public = columns.public_names(map(declared.column, grid.parameters))
+    return {public.get(name, name): own for name, own in plain.items()}
 
 
 def write(folder: Path, grids: Sequence[Mapping[str, Any]], command: str) -> None:

@@ -11,9 +11,10 @@ from pathlib import Path
 from typing import Any
 
 from spgg import __version__
-from spgg.algorithms import training
+from spgg.algorithms import play, training
 from spgg.inputs.aliases import Aliases
-from spgg.inputs.grid import Grid
+from spgg.inputs.grid import Grid, unused
+from spgg.model.functions import Rule
 from spgg.model.settings import Run
 from spgg.store.files import writing
 from spgg.store.folder import Folder
@@ -29,7 +30,9 @@ NOT_RUN = "The sweep stopped before this run."
 
 
 def _versions() -> dict[str, str]:
-    packages = {name: importlib.metadata.version(name) for name in ("ray", "torch", "numpy", "numba", "scipy")}
+    packages = {
+        name: importlib.metadata.version(name) for name in ("ray", "torch", "numpy", "numba", "scipy", "networkx")
+    }
     return {"spgg": __version__, "python": platform.python_version()} | packages
 
 
@@ -44,6 +47,7 @@ class Sweep:
         self.as_stored = Aliases(load(folder.path), inputs)
         self.inputs = {**inputs, **{old: inputs[label] for label, old in self.as_stored.labels.items()}}
         self.failures: dict[Run, str] = {}
+        self.keep_every = 1
         self._worker_bytes, self._undo = worker_bytes, ExitStack()
         self._session: tuple[sessions.Session, compute.Compute] | None = None
         for note in folder.notes:
@@ -55,11 +59,16 @@ class Sweep:
         cls, out: Path, grids: Sequence[Grid], request: compute.Request, console: Console, command: str
     ) -> Iterator["Sweep"]:
         inputs = {label: content for grid in grids for label, content in grid.inputs.items()}
-        need = planning.worker_bytes((point for grid in grids for point in grid.points), inputs, request.memory())
+        keep_every, points = min(grid.keep_every for grid in grids), (point for grid in grids for point in grid.points)
+        need = planning.worker_bytes(points, inputs, request.memory(), keep_every)
+        unused(grids)
         for grid in grids:
             grid.probe()
+            for stack in (s for label, own in grid.inputs.items() if isinstance(own, Rule) for s in grid.ends(label)):
+                play.rehearse(stack)
         with Folder.open(out) as folder, stop_on_signals():
             sweep = cls(folder, inputs, request, need, console)
+            sweep.keep_every = keep_every
             started = datetime.now(UTC).isoformat(timespec="seconds")
             folder.manifest["sweeps"].append({"command": command, "started": started, "versions": _versions()})
             with sweep._undo:
@@ -92,6 +101,8 @@ class Sweep:
 
     def run(self, runs: Sequence[Run]) -> None:
         missing = [run for run in runs if run.id not in self.stored]
+        if large := planning.check_disk(missing, self.inputs, self.keep_every, self.folder.path):
+            self.console.say(large)
         self.folder.note_missing(self.failures | dict.fromkeys(missing, NOT_RUN))
         if not missing:
             return
@@ -99,7 +110,7 @@ class Sweep:
         self._meanwhile(lambda: analyses.report)
 
         session, where = self._connect()
-        stacks = planning.stacks(missing, self.inputs, where.slots, gpu=where.gpus_per_trial > 0)
+        stacks = planning.stacks(missing, self.inputs, where.slots, where.gpus_per_trial > 0, self.keep_every)
         tasks = [Task(pickle.dumps(stack), training.can_use_gpu(stack)) for stack in stacks]
         with self.console.progress(len(missing)) as bar:
             session.fit(tasks, where, collector := Collector(stacks, self.folder, self.board, self.console, bar))

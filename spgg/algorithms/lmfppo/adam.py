@@ -14,11 +14,15 @@ class StackedAdam:
         self.moments = torch.zeros(2, *weights.shape, device=weights.device)
         self.steps = 0
 
-    def step(self, gradients: Tensor) -> None:
+    def next_rates(self) -> tuple[float, float]:
+        """Count a step. Returns its size, and the root that corrects the second moment."""
         settings = self.settings
         rate = settings.learning_rate * settings.lr_decay ** (self.steps // settings.lr_step)
         self.steps += 1
-        rate, root = rate / (1 - BETAS[0] ** self.steps), (1 - BETAS[1] ** self.steps) ** 0.5
+        return rate / (1 - BETAS[0] ** self.steps), (1 - BETAS[1] ** self.steps) ** 0.5
+
+    def step(self, gradients: Tensor) -> None:
+        settings, (rate, root) = self.settings, self.next_rates()
         if devices.compiled(self.weights.device):
             arrays = self.weights.numpy(), gradients.numpy(), self.moments.numpy()
             clip_and_step(*arrays, settings.max_grad_norm, rate, root)

@@ -1,6 +1,7 @@
 """The RLlib `Algorithm` and its config: sample a rollout, let the callbacks shape it, learn from it."""
 
 import tempfile
+import warnings
 from collections.abc import Mapping
 from contextlib import ExitStack
 from pathlib import Path
@@ -14,26 +15,31 @@ from ray.rllib.algorithms.algorithm import Algorithm
 from ray.rllib.algorithms.algorithm_config import AlgorithmConfig
 from ray.rllib.core.columns import Columns
 from ray.rllib.core.rl_module.rl_module import RLModuleSpec
-from ray.rllib.policy.sample_batch import MultiAgentBatch, SampleBatch
 from ray.rllib.utils import force_list
 from ray.rllib.utils.metrics import ENV_RUNNER_RESULTS, NUM_ENV_STEPS_SAMPLED_LIFETIME
+from ray.tune import PlacementGroupFactory
 from torch import Tensor
 
+from spgg.algorithms.lmfppo import gpu_check
 from spgg.algorithms.lmfppo.learner import LMFPPOLearner
 from spgg.algorithms.lmfppo.module import POLICY, LMFPPOModule
 from spgg.algorithms.lmfppo.per_agent import DrawActions
 from spgg.algorithms.lmfppo.pooled_runner import PooledEnvRunner
 from spgg.envs.callbacks import CustomReward, UnbalancedPunishment, env_of
 from spgg.envs.rllib_env import SpatialPublicGoodsEnv
-from spgg.envs.rollouts import Rollout, Trajectories
+from spgg.envs.rollouts import Rollout, Trajectories, over_steps
 from spgg.errors import SpggError
 from spgg.inputs.grid import stack_from
+from spgg.model import observations
 from spgg.model.catalogue import LEARNERS
+from spgg.model.graphs import States
 from spgg.model.settings import DEFAULTS
-from spgg.stacks.record import History
+from spgg.stacks.extras import Extras
+from spgg.stacks.record import LOSS_SERIES, History
 from spgg.stacks.stack import Stack
 from spgg.store import checkpoints
 
+_MOST_DEGREES = 8
 _DIVERGED = "The policy turned to NaN. Lower the learning rate or the size of the rewards."
 _CALLBACKS = {"spgg.UnbalancedPunishment": UnbalancedPunishment, "spgg.CustomReward": CustomReward}
 
@@ -92,7 +98,7 @@ class LMFPPOConfig(AlgorithmConfig):
         if self.seed is not None:
             self.env_config = {"seed": self.seed} | self.env_config
         stack = self.stack
-        if stack.common.algorithm not in LEARNERS:
+        if not stack.common.method.has_policy:
             raise SpggError(f"LMFPPO cannot train {stack.common.algorithm}. Choose from: {', '.join(LEARNERS)}.")
         if self.num_env_runners or self.num_learners or self.num_gpus_per_learner:
             raise SpggError(
@@ -101,8 +107,10 @@ class LMFPPOConfig(AlgorithmConfig):
             )
         if self.evaluation_interval or self.evaluation_num_env_runners:
             raise SpggError("LMFPPO has no evaluation runners. Leave evaluation() unset, and call evaluate() yourself.")
-        if self.device != "cpu" and (stack.whole_lattice or stack.common.sampler == "per-agent"):
-            raise SpggError("Whole-lattice terms and the per-agent sampler run on the CPU. Use device='cpu'.")
+        if self.device != "cpu" and (stack.whole_lattice or stack.common.sampler != "pooled" or not stack.is_square):
+            raise SpggError(
+                "A GPU serves the square lattice, with the pooled sampler and local terms. Use device='cpu'."
+            )
         self.env_runner_cls = PooledEnvRunner if stack.common.sampler == "pooled" else None
         super().validate()
 
@@ -137,6 +145,10 @@ class LMFPPO(Algorithm):
     def get_default_config(cls) -> LMFPPOConfig:
         return LMFPPOConfig()
 
+    @classmethod
+    def default_resource_request(cls, config: Any) -> PlacementGroupFactory:
+        return PlacementGroupFactory([{"CPU": 1, "GPU": float(str(config.get("device", "cpu")).startswith("cuda"))}])
+
     def _setup_logdir(self) -> None:
         if self._storage:
             super()._setup_logdir()
@@ -144,61 +156,64 @@ class LMFPPO(Algorithm):
             self._logdir = tempfile.gettempdir()
 
     def setup(self, config: Any) -> None:
-        super().setup(config)
+        if str(self.config.device).startswith("cuda") and (problem := gpu_check.problem(LMFPPOConfig)):
+            warnings.warn(f"{problem} This run uses the CPU.", stacklevel=2)
+            object.__setattr__(self.config, "device", "cpu")  # RLlib has frozen the config
+        super().setup(self.config)
         self.stack = self.config.stack
         self.learner = self.learner_group._learner
         self.env_runner.module = self.learner.module  # one network, so no weights need to be sent
-        self.lattice = env_of(self.env_runner)
-        self.lattice.continuing = True
-        self.history = History(self.stack, self.stack.starts())
-        self.lattice.failures = self.history.failures
+        self.lattice, self.history = env_of(self.env_runner), History(self.stack)
+        self.lattice.record_in(self.history)
 
     @property
     def time(self) -> int:
         return self.lattice.time
 
-    def sample_and_learn(self, steps: int) -> tuple[Rollout, dict[str, Tensor]]:
+    @property
+    def extras(self) -> Extras | None:
+        return self.lattice.extras
+
+    def strategies(self) -> np.ndarray:
+        return self.lattice.populations.strategies()
+
+    def sample_and_learn(self, steps: int) -> tuple[Rollout, Tensor]:
         """One rollout and its update, all on the device."""
         # The lattice carries on through the reset, which only stops RLlib's runner from hoarding episodes.
         try:
             (sample,) = self.env_runner.sample(num_timesteps=steps, force_reset=True)
         except (RuntimeError, ValueError):  # RLlib's own runner cannot sample from NaN
-            out = self.learner.module[POLICY].forward_inference({Columns.OBS: self.lattice.observe()})
+            out = self.learner.module[POLICY].forward_inference({Columns.OBS: self.lattice.populations.observe()})
             if not out[Columns.ACTION_DIST_INPUTS].isfinite().all():
                 raise SpggError(_DIVERGED) from None
             raise
         rollout = sample if isinstance(sample, Rollout) else Trajectories.from_episode(sample, self.lattice)
-        batch = MultiAgentBatch({POLICY: SampleBatch(rollout.columns())}, env_steps=steps)
-        return rollout, self.learner_group.update(batch=batch)[0]
+        return rollout, self.learner.update(batch=rollout.columns())
 
     def training_step(self) -> None:
         settings, first = self.stack.common, self.time
         terms: dict[str, list[Tensor]] = {}
-        losses: dict[str, list[Tensor]] = {}
+        losses: list[Tensor] = []
         while self.time - first < self.config.steps_per_iteration:
             left = settings.steps - self.time
             steps = min(settings.rollout, left) if left > 0 else settings.rollout
             rollout, parts = self.sample_and_learn(steps)
             for name, means in rollout.added.items():
                 terms.setdefault(name, []).append(means)
-            for name, part in parts.items():
-                losses.setdefault(name, []).append(part[:, None].expand(-1, steps))
+            losses += [parts] * steps
             if self.time == settings.steps:
                 break
         self._record(terms, losses)
         key = (ENV_RUNNER_RESULTS, NUM_ENV_STEPS_SAMPLED_LIFETIME)
         self.metrics.log_value(key, self.time - first, reduce="lifetime_sum")
 
-    def _record(self, terms: Mapping[str, list[Tensor]], losses: Mapping[str, list[Tensor]]) -> None:
+    def _record(self, terms: Mapping[str, list[Tensor]], losses: list[Tensor]) -> None:
         """The only copies to the host: once per iteration."""
-        env, parts = self.lattice, _to_host(losses)
+        env, parts = self.lattice, dict(zip(LOSS_SERIES, torch.stack(losses, 2).cpu().numpy(), strict=True))
         parts["policy_loss"] = parts["policy_loss"].round(12)  # in a first epoch it is 0, but for rounding noise
-        self.history.extend(torch.stack(env.cooperation_log, 1).cpu().numpy(), _to_host(terms), parts)
-        for step, strategies in env.snapshot_log.items():
-            self.history.keep(step, strategies.cpu().numpy())
-        env.cooperation_log.clear()
-        env.snapshot_log.clear()
-        health = self.learner.weights.detach().sum(1) + self.learner.losses["value_loss"]
+        self.history.extend(*env.populations.means(torch.stack(env.tallies, 1)), _to_host(terms), parts)
+        env.tallies.clear()
+        health = self.learner.weights.detach().sum(1) + losses[-1][1]
         for index in np.flatnonzero(~np.isfinite(health.cpu().numpy())).tolist():
             self.history.failures.setdefault(index, _DIVERGED)
 
@@ -210,32 +225,43 @@ class LMFPPO(Algorithm):
         """Play `steps_per_iteration` steps from the start, under the present policy. Training is not disturbed."""
         env = SpatialPublicGoodsEnv({"stack": self.stack}, self.lattice.device)
         for _ in range(self.config.steps_per_iteration):
-            env.advance(self.learner.module[POLICY].chances(env.observe()))
-        means = {"cooperation": env.cooperation, "payoff": env.payoffs()}
-        return {name: values.mean().item() for name, values in means.items()} | {"lattice_steps": env.time}
+            env.advance(self.learner.module[POLICY].chances(env.populations.observe()))
+        cooperation, payoff = env.populations.means(env.populations.tally()[:, None])
+        return {"cooperation": float(cooperation.mean()), "payoff": float(payoff.mean()), "lattice_steps": env.time}
 
-    def policies(self) -> dict[str, np.ndarray]:
-        """Each run's weights, and its chance of cooperating in each state at its present global cooperation."""
-        module = self.learner.module[POLICY]
-        chances = module.chances(self.lattice.observe())
-        return {"weights": module.weights.detach().cpu().numpy().copy(), "chances": chances.cpu().numpy()}
+    def policies(self) -> dict[str, Any]:
+        """Each run's weights, and its chance of cooperating in each state at its present global cooperation.
+
+        Of a network's states, only those of its lowest `degrees` are kept.
+        """
+        module, features = self.learner.module[POLICY], self.stack.common.method.features
+        degrees = [graph.distinct_degrees[:_MOST_DEGREES] for graph in self.stack.graphs]
+        shares = self.history.cooperation()[:, -1]
+        seen = [observations.table(States.of(own), share, features) for own, share in zip(degrees, shares, strict=True)]
+        rows = over_steps([own[None] for own in seen], -1)[0]
+        chances = module.chances(torch.as_tensor(rows, device=module.weights.device)).cpu().numpy()
+        kept = [own[: len(table)] for own, table in zip(chances, seen, strict=True)]
+        return {"weights": module.weights.detach().cpu().numpy().copy(), "chances": kept, "degrees": degrees}
 
     def get_state(self, *args: Any, **kwargs: Any) -> dict[str, np.ndarray]:
         """All that the rest of the runs depends on. Random numbers follow from the seed and the step."""
         adam = self.learner.adam
-        tensors = {"weights": adam.weights, "moments": adam.moments, "lattices": self.lattice.lattices.strategies()}
+        tensors = {"weights": adam.weights, "moments": adam.moments}
         state = {name: tensor.cpu().numpy().copy() for name, tensor in tensors.items()}
         counters = np.array([self.time, adam.steps, self.iteration])
-        return state | self.history.get_state() | {"counters": counters}
+        return state | self.history.get_state() | {"counters": counters, "lattices": self.strategies()}
 
     def set_state(self, state: Mapping[str, np.ndarray]) -> None:
+        if self.stack.term and self.stack.term.is_generator:
+            raise self.stack.term.error(
+                "keeps its memory in a generator, which no checkpoint holds. Train from the start."
+            )
         adam = self.learner.adam
         time, adam.steps, self._iteration = state["counters"].tolist()
         adam.weights.copy_(torch.tensor(state["weights"]))
         adam.moments.copy_(torch.tensor(state["moments"]))
         self.lattice.place(state["lattices"], time)
         self.history.set_state(state)
-        self.lattice.failures = self.history.failures
 
     def save_to_path(self, path: str | Path | None = None, **kwargs: Any) -> str:
         """RLlib's own format pickles Ray's classes, and would not outlive a Ray release."""

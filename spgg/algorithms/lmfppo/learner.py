@@ -1,4 +1,4 @@
-"""PPO's loss over all agents, computed on their ten states."""
+"""PPO's loss over all agents, computed on the few rows that they share: the paper's equations 5 to 8."""
 
 from typing import Any
 
@@ -7,9 +7,12 @@ from ray.rllib.core.columns import Columns
 from ray.rllib.core.learner.torch.torch_learner import TorchLearner
 from torch import Tensor
 
+from spgg.algorithms.lmfppo import compiled_update
 from spgg.algorithms.lmfppo.adam import StackedAdam
 from spgg.algorithms.lmfppo.module import POLICY
 from spgg.algorithms.lmfppo.pooling import over_actions, pool
+from spgg.envs.rollouts import COUNTS
+from spgg.stacks import devices
 
 
 class LMFPPOLearner(TorchLearner):
@@ -26,20 +29,28 @@ class LMFPPOLearner(TorchLearner):
         self.weights = self.module[POLICY].weights
         self.adam = StackedAdam(self.weights, self.settings)
 
-    def update(self, *, training_data: Any, **kwargs: Any) -> dict[str, Tensor]:
-        """K epochs on one rollout. Returns the parts of each run's loss in the last epoch.
+    def update(self, *, batch: Any, **kwargs: Any) -> Tensor:
+        """K epochs on one rollout. Returns each run's policy loss, value loss and entropy in the last: [3, runs].
 
         `Learner.update` takes the same steps, but its minibatch planning and metrics cost more than they do,
         and would copy values from the device.
         """
-        batch = dict(training_data.batch[POLICY].items())
+        if devices.compiled(self._device):
+            compiled_update.update(self, batch)
+        elif self.module[POLICY].fused and COUNTS in batch:
+            self.losses = devices.gpu_kernels().update(self, batch[Columns.OBS], batch[COUNTS], batch[Columns.REWARDS])
+        else:
+            seen = batch[Columns.OBS]
+            self._plain_update(batch | {Columns.OBS: seen[:, :-1], Columns.NEXT_OBS: seen[:, -1:]})
+        return self.losses
+
+    def _plain_update(self, batch: dict[str, Any]) -> None:
         for epoch in range(self.settings.epochs):
             out = self.module[POLICY].forward_train(batch)
             if epoch == 0:
                 self._remember(batch, out)
             loss = self.compute_loss_for_module(module_id=POLICY, config=self.config, batch=batch, fwd_out=out)
             self.apply_gradients(self.compute_gradients({POLICY: loss}))
-        return self.losses
 
     @torch.no_grad()
     def _remember(self, batch: dict[str, Any], out: dict[str, Tensor]) -> None:
@@ -70,11 +81,7 @@ class LMFPPOLearner(TorchLearner):
 
         entropy = -(pooled.share * over_actions(log_chances.exp() * log_chances)).sum((1, 2))
 
-        self.losses = {
-            "policy_loss": policy_loss.detach(),
-            "value_loss": value_loss.detach(),
-            "policy_entropy": entropy.detach(),
-        }
+        self.losses = torch.stack([policy_loss, value_loss, entropy]).detach()
         # A sum over runs, so that each run's gradient is what it would be alone.
         return (policy_loss + self.settings.value_weight * value_loss - self.entropy_weights * entropy).sum()
 

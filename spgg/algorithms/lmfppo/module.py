@@ -10,7 +10,7 @@ from ray.rllib.core.rl_module.torch import TorchRLModule
 from torch import Tensor
 
 from spgg.kernels import network
-from spgg.model import games, streams
+from spgg.model import streams
 from spgg.stacks import devices
 from spgg.stacks.stack import Stack
 
@@ -35,38 +35,17 @@ def tensor_forward(weights: Tensor, observations: Tensor, hidden: int) -> Tensor
     return values
 
 
-def _compiled_forward(weights: Tensor, observations: Tensor, hidden: int, keep: bool) -> tuple[Tensor, np.ndarray]:
-    runs, rows, _ = observations.shape
-    activations = np.empty((runs if keep else 1, 2, rows, hidden), np.float32)
-    out = np.empty((runs, rows, network.OUTPUTS), np.float32)
-    network.forward(weights.detach().numpy(), observations.numpy(), activations, out)
-    return torch.from_numpy(out), activations
-
-
-class _CompiledNetwork(torch.autograd.Function):
-    @staticmethod
-    def forward(ctx: Any, weights: Tensor, observations: Tensor, hidden: int) -> Tensor:
-        out, activations = _compiled_forward(weights, observations, hidden, keep=True)
-        ctx.arrays = weights.detach().numpy(), observations.numpy(), activations
-        return out
-
-    @staticmethod
-    def backward(ctx: Any, *errors: Tensor) -> tuple[Tensor, None, None]:
-        gradients = np.empty_like(ctx.arrays[0])
-        network.backward(*ctx.arrays, errors[0].contiguous().numpy(), gradients)
-        return torch.from_numpy(gradients), None, None
-
-
 class LMFPPOModule(TorchRLModule):
     """Takes observations [runs, ..., features], or [agents, features] from RLlib's own runner."""
 
     def setup(self) -> None:
         stack: Stack = self.model_config["stack"]
-        self.hidden = stack.common.hidden
+        self.hidden, self.padded = stack.common.hidden, not stack.is_square
+        self.stack = stack
         rows = [
             stack.inputs[settings.warm_start].for_seed(seed)
             if settings.warm_start in stack.inputs
-            else first_weights(seed, games.features(settings.algorithm), self.hidden)
+            else first_weights(seed, settings.method.features, self.hidden)
             for settings, seed in stack.runs
         ]
         self.weights = torch.nn.Parameter(torch.from_numpy(np.stack(rows)))
@@ -74,18 +53,38 @@ class LMFPPOModule(TorchRLModule):
     def _forward(self, batch: dict[str, Any], **kwargs: Any) -> dict[str, Tensor]:
         observations, weights = batch[Columns.OBS], self.weights
         rows = observations.reshape(len(weights), -1, observations.shape[-1]).contiguous()
-        if not devices.compiled(weights.device):
+        if torch.is_grad_enabled() or not (devices.compiled(weights.device) or self.fused):
             out = tensor_forward(weights, rows, self.hidden)
-        elif torch.is_grad_enabled():
-            out = _CompiledNetwork.apply(weights, rows, self.hidden)
+        elif self.fused:
+            out = devices.gpu_kernels().forward(weights, rows, self.hidden)
         else:
-            out, _ = _compiled_forward(weights, rows, self.hidden, keep=False)
+            out = torch.from_numpy(self.compiled_forward(rows.numpy(), keep=False)[0])
         # Double precision from here on: a settled policy's rarer action has a chance far below float32's grain.
         out = out.double().view(*observations.shape[:-1], network.OUTPUTS)
         return {Columns.ACTION_DIST_INPUTS: out[..., :2], Columns.VF_PREDS: out[..., 2]}
 
+    @property
+    def fused(self) -> bool:
+        return devices.fused(self.weights.device, self.stack)
+
+    def compiled_forward(self, rows: np.ndarray, keep: bool) -> tuple[np.ndarray, np.ndarray]:
+        """The twin of `tensor_forward`. With `keep`, also the activations that `compiled_backward` needs."""
+        runs, count, _ = rows.shape
+        activations = np.empty((runs if keep else 1, 2, count, self.hidden), np.float32)
+        out = np.empty((runs, count, network.OUTPUTS), np.float32)
+        (network.forward_padded if self.padded else network.forward)(self.weights.data.numpy(), rows, activations, out)
+        return out, activations
+
+    def compiled_backward(self, rows: np.ndarray, activations: np.ndarray, errors: np.ndarray) -> np.ndarray:
+        gradients = np.empty_like(weights := self.weights.data.numpy())
+        (network.backward_padded if self.padded else network.backward)(weights, rows, activations, errors, gradients)
+        return gradients
+
     def chances(self, observations: Tensor) -> Tensor:
-        """The chance of cooperating."""
+        """The chance of cooperating, from [runs, rows, features]."""
+        if devices.compiled(observations.device):
+            out = self.compiled_forward(observations.numpy(), keep=False)[0].astype(float)
+            return torch.from_numpy(1 / (1 + torch.from_numpy(out[..., 0] - out[..., 1]).exp().numpy()))
         with torch.no_grad():
             return chances_of(self.forward_exploration({Columns.OBS: observations})[Columns.ACTION_DIST_INPUTS])
 

@@ -22,7 +22,7 @@ class DrawActions(ConnectorV2):
         logits = batch[Columns.ACTION_DIST_INPUTS]  # by (episode, agent, module)
         agents = np.array([key[1] for key in logits])
         chances = chances_of(torch.from_numpy(np.stack([rows[0] for rows in logits.values()]))).numpy()
-        actions = streams.uniforms(self._env.lattices.keys.numpy(), self._env.time, agents)[0] < chances
+        actions = streams.uniforms(self._env.populations.keys, self._env.time, agents)[0] < chances
         batch[Columns.ACTIONS] = {key: [np.int64(action)] for key, action in zip(logits, actions, strict=True)}
         del batch[Columns.ACTION_LOGP]  # it belongs to the actions that were replaced
         return batch

@@ -8,7 +8,7 @@ from ray.rllib.env.env_runner import EnvRunner
 from ray.rllib.utils import force_list
 
 from spgg.algorithms.lmfppo.module import POLICY
-from spgg.envs.rollouts import Histogram, Rollout, Trajectories
+from spgg.envs.rollouts import Histogram, Rollout, Trajectories, over_steps
 
 
 class PooledEnvRunner(EnvRunner):
@@ -19,29 +19,39 @@ class PooledEnvRunner(EnvRunner):
         self.module: Any = None  # LMFPPO lends it the learner's own
 
     def sample(self, *, num_timesteps: int = 1, **kwargs: Any) -> list[Rollout]:
-        # A histogram cannot follow agents from step to step, nor give each a reward of its own.
+        # Pooled agents cannot be followed from step to step, nor each be given a reward of its own.
         by_agent = num_timesteps > 1 or self.env.stack.whole_lattice
-        samples = [self._trajectories(num_timesteps) if by_agent else self._histogram()]
+        samples = [self._by_agent(num_timesteps) if by_agent else self._pooled()]
         arguments = {"env_runner": self, "metrics_logger": self.metrics, "samples": samples}
         make_callback("on_sample_end", self._callbacks, self.config.callbacks_on_sample_end, kwargs=arguments)
         return samples
 
-    def _histogram(self) -> Rollout:
-        env, before = self.env, self.env.observe()
-        counts = env.advance(self.module[POLICY].chances(before))
-        shares = env.lattices.occupancy.double() / env.lattices.agents
-        return Histogram(torch.stack([before, env.observe()], 1), env.payoff_tables.clone(), counts, shares)
+    def _pooled(self) -> Rollout:
+        env, agents = self.env, self.env.populations
+        before, states = agents.observe(), agents.row_states()
+        moves = env.advance(self.module[POLICY].chances(before))
+        seen = over_steps([before, agents.observe()], -1)
+        if states is None:
+            return Histogram(seen, agents.payoff_tables.clone(), moves, agents.occupancy.double() / agents.cells)
+        states, rewards = over_steps([states, agents.row_states()], 0), torch.from_numpy(moves.payoffs)
+        return Trajectories(
+            seen, rewards, torch.from_numpy(moves.rows), moves.lengths, states, env.time - 1, None, moves.weights
+        )
 
-    def _trajectories(self, steps: int) -> Rollout:
-        env, start = self.env, self.env.time
-        observations, states, payoffs = [env.observe()], [env.lattices.states.clone()], []
+    def _by_agent(self, steps: int) -> Rollout:
+        env, agents, start = self.env, self.env.populations, self.env.time
+        seen, rows, states, payoffs = [agents.observe()], [agents.rows()], [agents.row_states()], []
         for _ in range(steps):
-            env.advance(self.module[POLICY].chances(observations[-1]))
-            observations.append(env.observe())
-            states.append(env.lattices.states.clone())
-            payoffs.append(env.payoffs())
+            env.advance(self.module[POLICY].chances(seen[-1]))
+            seen.append(agents.observe())
+            rows.append(agents.rows())
+            states.append(agents.row_states())
+            payoffs.append(agents.payoffs())
         paid = torch.stack(payoffs, 1) if steps > 1 else payoffs[0][:, None]
-        return Trajectories(torch.stack(observations, 1), paid.clone(), torch.stack(states, 1), paid, start)
+        row_states = None if states[0] is None else over_steps(states, 0)
+        return Trajectories(
+            over_steps(seen, -1), paid.clone(), torch.stack(rows, 1), agents.agents, row_states, start, paid
+        )
 
     def get_spaces(self) -> dict[str, Any]:
         return {POLICY: (self.env.single_observation_space, self.env.single_action_space)}

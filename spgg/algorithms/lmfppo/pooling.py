@@ -1,4 +1,4 @@
-"""From a rollout to the few sums that PPO's loss depends on.
+"""From a rollout to the few sums that PPO's loss depends on: the paper's equations 9 and 10, in plain tensor code.
 
 Agents with the same step, state and action share a probability ratio, so their terms in the loss differ only
 in the advantage. Positive and negative advantages are summed apart, because the clip depends on the sign.
@@ -7,16 +7,14 @@ in the advantage. Positive and negative advantages are summed apart, because the
 from collections.abc import Mapping
 from typing import NamedTuple
 
-import numpy as np
 import torch
 from ray.rllib.core.columns import Columns
 from torch import Tensor
 
-from spgg.envs.rollouts import COUNTS, STATES
+from spgg.envs.rollouts import COUNTS, ROWS
 from spgg.kernels import advantages as compiled
 from spgg.model import codes as nb
 from spgg.model.settings import Settings
-from spgg.stacks import devices
 
 
 class Pooled(NamedTuple):
@@ -31,8 +29,8 @@ class Pooled(NamedTuple):
 
 def pool(batch: Mapping[str, Tensor], values: Tensor, settings: Settings) -> Pooled:
     """`values` is [runs, steps + 1, state]."""
-    sums, moments = (_compiled if devices.compiled(values.device) else _tensor)(batch, values, settings)
-    count, positive, negative = sums.view(len(values), 3, -1, nb.STATES, 2).unbind(1)
+    sums, moments = _sums(batch, values, settings)
+    count, positive, negative = sums.view(len(values), 3, -1, values.shape[2], 2).unbind(1)
     mean, deviation, variance = moments.unbind(1)
     share, residual, scale = over_actions(count), over_actions(positive + negative), deviation + compiled.EPSILON
     if settings.critic_target == "standardised":
@@ -47,25 +45,14 @@ def over_actions(values: Tensor) -> Tensor:
     return defect + cooperate
 
 
-def _compiled(batch: Mapping[str, Tensor], values: Tensor, settings: Settings) -> tuple[Tensor, Tensor]:
-    rewards = batch[Columns.REWARDS].numpy()
-    sums, moments = np.zeros((len(values), 3, 2 * nb.STATES * (values.shape[1] - 1))), np.empty((len(values), 3))
-    if COUNTS in batch:
-        compiled.pool_histograms(batch[COUNTS].numpy(), rewards, values.numpy(), settings.gamma, sums, moments)
-    else:
-        discounts = settings.gamma, settings.gae_lambda
-        compiled.pool_trajectories(batch[STATES].numpy(), rewards, values.numpy(), *discounts, sums, moments)
-    return torch.from_numpy(sums), torch.from_numpy(moments)
-
-
-def _tensor(batch: Mapping[str, Tensor], values: Tensor, settings: Settings) -> tuple[Tensor, Tensor]:
+def _sums(batch: Mapping[str, Tensor], values: Tensor, settings: Settings) -> tuple[Tensor, Tensor]:
     rewards, runs, steps = batch[Columns.REWARDS], len(values), values.shape[1] - 1
     if COUNTS in batch:  # each bin of the histogram acts as one weighted agent
         bins = torch.arange(nb.STATES * nb.CODES, device=values.device)
         states = torch.stack([bins // nb.CODES, bins % nb.CODES // nb.RINGS]).expand(runs, -1, -1)
         rewards, agents = rewards.repeat(1, nb.STATES)[:, None], batch[COUNTS].flatten(1).double()
     else:
-        states, agents = batch[STATES].long(), torch.ones_like(rewards).flatten(1)
+        states, agents = batch[ROWS].long(), torch.ones_like(rewards).flatten(1)
 
     own = values.gather(2, states)
     advantages = rewards + (settings.gamma * own[:, 1:] - own[:, :-1])
@@ -81,8 +68,10 @@ def _tensor(batch: Mapping[str, Tensor], values: Tensor, settings: Settings) -> 
     deviation = (square / (total - 1)).sqrt()
     weighted = agents * centred / (deviation + compiled.EPSILON)
 
-    offsets = nb.STATES * torch.arange(steps, device=values.device)[:, None]
-    slots = (2 * (offsets + states[:, :-1]) + states[:, 1:] // nb.GROUP).flatten(1)
-    parts = torch.stack([agents, weighted.clamp(min=0), weighted.clamp(max=0)], 1) / total[:, None]
-    sums = parts.new_zeros(runs, 3, 2 * nb.STATES * steps).scatter_add_(2, slots[:, None].expand_as(parts), parts)
+    slots = 2 * states[:, :-1] + states[:, 1:] // nb.GROUP
+    parts = (torch.stack([agents, weighted.clamp(min=0), weighted.clamp(max=0)], 1) / total[:, None]).view(
+        runs, 3, steps, -1
+    )
+    # One masked sum per slot: on a GPU, `scatter_add` takes its terms in another order every time.
+    sums = torch.stack([(parts * (slots == slot)[:, None]).sum(3) for slot in range(2 * nb.STATES)], 3)
     return sums, torch.cat([origin + shift, deviation, square / total], 1)

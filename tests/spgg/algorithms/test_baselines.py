@@ -1,10 +1,9 @@
 import numpy as np
 import pytest
 
-from spgg.algorithms import training
-from spgg.stacks.stack import Stack
-from tests import reference, terms
-from tests.helpers import finish, stack_of, trained
+from spgg.model import imitation
+from tests import models, reference, terms
+from tests.helpers import frames_of, population_of, stack_of, trained
 
 GAMES = [
     {"size": 3},
@@ -16,9 +15,8 @@ GAMES = [
 
 
 def filmed(**settings):
-    stack = stack_of(start="random", first_seed=5, **settings)
-    engine, size = finish(training.build(Stack(stack.runs, stack.inputs, frozenset(range(9))))), stack.common.size
-    return engine, [np.unpackbits(engine.history.snapshots[t][0], count=size**2).reshape(size, size) for t in range(9)]
+    engine, frames = frames_of(stack := stack_of(start="random", first_seed=5, **settings))
+    return engine, [frame.reshape(stack.graphs[0].shape) for frame in frames]
 
 
 def added(game, lattice):
@@ -76,3 +74,68 @@ def test_the_papers_levels_at_r_43():
     learners = trained(algorithm="q-learning", own_group_weight=2, size=100, steps=3000).history.series()["cooperation"]
     assert fermi[0, -3000:].mean() == pytest.approx(0.68, abs=0.02)
     assert learners[0, -1000:].mean() == pytest.approx(0.45, abs=0.02)
+
+
+@pytest.mark.parametrize("order", ["synchronous", "sequential"])
+@pytest.mark.parametrize("algorithm", ["fermi", "best-neighbour", "proportional"])
+@pytest.mark.parametrize("graph", models.EVERY_GRAPH)
+def test_imitation_on_every_graph_and_game_equals_a_plain_loop(graph, algorithm, order):
+    for seed, game in enumerate(
+        models.EVERY_GAME if algorithm != "proportional" else models.EVERY_GAME[4:] + models.EVERY_GAME[:1]
+    ):
+        more = {
+            "first_seed": seed,
+            "punishment": 0.137,
+            "reward": terms.by_degree,
+            "start": "random",
+            "steps": 2,
+            "noise": 1,
+        }
+        stack = stack_of(algorithm=algorithm, update_order=order, **models.graph(graph), **game, **more)
+        plain, (trainer, frames) = population_of(stack, term=terms.by_degree), frames_of(stack)
+        for step in range(2):
+            if (graph, algorithm) != ("square", "fermi"):  # which draws in its own way, and is tested above
+                assert (plain.imitate(frames[step], seed, step) == frames[step + 1]).all()
+            for name in ("payoff", "reward"):
+                expected = plain.each(name, frames[step + 1]).mean()
+                assert trainer.history.series()[name][0, step + 1] == pytest.approx(expected, abs=1e-5)
+        if (algorithm, order) == ("best-neighbour", "synchronous"):
+            assert (
+                imitation.best_neighbour(stack.graphs[0], frames[0], plain.each("reward", frames[0])) == frames[1]
+            ).all()
+
+
+@pytest.mark.parametrize("graph", models.EVERY_GRAPH[1:])
+def test_q_learning_on_every_graph_learns_from_the_plain_rewards(graph):
+    stack = stack_of(algorithm="q-learning", **models.graph(graph), start="random", steps=1, punishment=0.3)
+    trainer, (before, after) = frames_of(stack)
+    learned = trainer.tables[0][before, after, np.arange(len(after))]
+    np.testing.assert_allclose(learned, 0.8 * population_of(stack).each("reward", after), atol=1e-5)
+
+
+NOWAK = {"graph": "moore", "size": 200, "start_cooperation": 0.9, "algorithm": "best-neighbour", "steps": 300}
+PAIRS, SEQUENTIAL = {"game": "pairwise"}, {"algorithm": "fermi", "update_order": "sequential"}
+HUBS = PAIRS | {"graph": "scale-free", "algorithm": "fermi", "temptation": 1.3}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("settings", "expected"),
+    [
+        (NOWAK | PAIRS | {"temptation": 1.85, "self_play": 1}, [0.313]),
+        (NOWAK | PAIRS | {"temptation": 1.62}, [0.301]),
+        (SEQUENTIAL | PAIRS | {"temptation": [1.4, 1.6, 1.9], "self_play": 1, "steps": 2000}, [0.52, 0.22, 0]),
+        (SEQUENTIAL | {"game": "snowdrift", "cost_ratio": 0.3, "payoffs": "average"}, [0.679]),
+        (SEQUENTIAL | {"noise": 0.5, "graph": "honeycomb", "r": [3, 3.6]}, [0, 0.49]),
+        (SEQUENTIAL | {"noise": 0.5, "graph": "triangular", "r": [4, 5]}, [0, 0.58]),
+        (SEQUENTIAL | {"noise": 0.5, "graph": "random-regular", "r": [3.6, 4.4]}, [0, 0.61]),
+        (HUBS | {"payoffs": ["total", "average"], "seeds": 40}, [0.95, 0]),
+    ],
+)
+def test_the_fields_known_levels(settings, expected):
+    cooperation = trained(
+        **{"size": 100, "steps": 1000, "start": "random", "seeds": 8} | settings
+    ).history.cooperation()
+    late = cooperation[:, -(cooperation.shape[1] // 10) :].reshape(len(expected), -1).mean(axis=1)
+    print("measured", late.round(3), "expected", expected)
+    assert late == pytest.approx(expected, abs=0.1 if "payoffs" in settings and "graph" in settings else 0.03)

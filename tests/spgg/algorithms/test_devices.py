@@ -7,6 +7,7 @@ import torch
 from spgg import SpggError
 from spgg.algorithms import training
 from spgg.algorithms.lmfppo.module import LMFPPOModule
+from spgg.stacks.stack import Stack
 from spgg.worker import trial
 from tests import terms
 from tests.helpers import finish, stack_of, trained
@@ -26,16 +27,17 @@ def test_tensor_code_follows_the_compiled_kernels(settings, tensor_code):
 def test_no_step_leaves_the_device(settings, monkeypatch):
     """Meta tensors have no values: any copy to the host raises, and so does mixing in a CPU tensor."""
     monkeypatch.setattr(LMFPPOModule, "get_state", lambda *args, **kwargs: {})  # RLlib reads it once, to build
+    monkeypatch.setattr(Stack, "keeps", lambda self, step: False)  # a snapshot is a copy
     algorithm = training.build(stack_of(seeds=3, **settings), "meta")
     for _ in range(3):
         rollout, losses = algorithm.sample_and_learn(algorithm.stack.common.rollout)
     adam = algorithm.learner.adam
     held = [
-        *rollout.columns().values(),
-        *losses.values(),
+        *(own for name, own in rollout.columns().items() if name not in ("weights", "lengths")),
+        losses,
         adam.weights,
         adam.moments,
-        algorithm.lattice.lattices.states,
+        algorithm.lattice.populations.states,
     ]
     assert {tensor.device.type for tensor in held} == {"meta"}
     with pytest.raises(NotImplementedError, match="meta"):
@@ -48,7 +50,7 @@ def test_stacks_are_cut_to_the_devices_memory():
     assert 1 < len(parts) < len(trial.parts(stack, 2**28))
     assert tuple(run for part in parts for run in part.runs) == stack.runs
     with pytest.raises(SpggError, match="--gpus-per-trial"):
-        trial.parts(stack_of(size=5000), 2**30)
+        trial.parts(stack_of(size=10_000), 2**29)
 
 
 def test_only_the_pooled_learner_asks_for_a_gpu():
@@ -56,6 +58,7 @@ def test_only_the_pooled_learner_asks_for_a_gpu():
         {"algorithm": "fermi"},
         {"algorithm": "q-learning"},
         {"sampler": "per-agent"},
+        {"graph": "moore"},
         {"reward": terms.fine_the_rich},
     ]
     assert training.can_use_gpu(stack_of()) and not any(training.can_use_gpu(stack_of(**own)) for own in others)

@@ -1,17 +1,18 @@
 """The pooled learner against a plain per-agent PPO, and the two samplers against each other."""
 
+import hypothesis
 import numpy as np
 import pytest
 import torch
+from hypothesis import given
+from hypothesis import strategies as st
 from ray.rllib.callbacks.callbacks import RLlibCallback
 
 from spgg import LMFPPO, LMFPPOConfig, SpggError, UnbalancedPunishment
 from spgg.algorithms import training
 from spgg.algorithms.lmfppo.module import first_weights
-from spgg.model import games
-from spgg.stacks.record import LOSS_SERIES
-from tests import reference, terms
-from tests.helpers import finish, stack_of, trained
+from tests import models, reference, terms
+from tests.helpers import finish, population_of, stack_of, trained
 
 CASES = {
     "one step": {},
@@ -29,34 +30,57 @@ CASES = {
 def test_loss_and_gradients_equal_per_agent_ppo(case, code, tensor_code):
     if code == "tensor":
         tensor_code()
-    stack = stack_of(start="random", seeds=2, **CASES[case])
+    plain = assert_equal_to_per_agent_ppo(stack_of(start="random", seeds=2, **CASES[case]))
+    assert plain.clipped > 0 or "clipped" not in case
+
+
+@pytest.mark.parametrize("graph", models.EVERY_GRAPH)
+@hypothesis.settings(max_examples=12)
+@given(
+    st.sampled_from(models.EVERY_GAME), st.sampled_from([{}, {}, {"rollout": 2, "epochs": 2}]), st.integers(0, 10**6)
+)
+def test_so_they_do_on_every_graph_and_game(graph, game, learner, seed):
+    settings = models.graph(graph) | game | learner | {"reward": terms.by_degree, "punishment_cost": 0.1}
+    assert_equal_to_per_agent_ppo(stack_of(start="random", seeds=2, first_seed=seed, **settings), terms.by_degree)
+
+
+def test_so_they_do_where_settled_agents_are_pooled():
+    stack = stack_of(graph="scale-free", agents=1500, start="all-cooperate", seeds=2, algorithm="ppo", hidden=8)
+    assert_equal_to_per_agent_ppo(stack, bias=8)
+
+
+def assert_equal_to_per_agent_ppo(stack, term=None, bias=0):
     settings, algorithm = stack.common, training.build(stack)
     learner, seen = algorithm.learner, []
     apply = learner.apply_gradients
 
     def spy(gradients):
-        losses = [float(learner.losses[name][1]) for name in LOSS_SERIES]
+        losses = learner.losses[:, 1].tolist()
         seen.append((learner.weights[1].detach().numpy().copy(), losses, gradients["shared"][1].numpy().copy()))
         apply(gradients)
 
     learner.apply_gradients = spy
-    lattices, plain = [stack.starts()[1]], reference.PPO(settings, learner.weights[1].detach())
+    learner.adam.weights[:, -2] += bias
+    lattices, plain = (
+        [stack.start(1)],
+        reference.PPO(settings, learner.weights[1].detach(), population_of(stack, 1, term)),
+    )
     for rollout in range(3):
         seen.clear()
         algorithm.sample_and_learn(settings.rollout)
         plain.load(seen[0][0])
         lattices = lattices[-1:]
         for step in range(settings.rollout):
-            lattices.append(plain.act(lattices[-1], 1, rollout * settings.rollout + step))
-        assert (algorithm.lattice.lattices.strategies()[1].numpy() == lattices[-1]).all()
+            lattices.append(plain.act(lattices[-1], stack.runs[1].seed, rollout * settings.rollout + step))
+        assert (algorithm.strategies()[1, : len(lattices[-1])] == lattices[-1]).all()
         plain.remember(lattices)
         assert len(seen) == settings.epochs
         for weights, losses, gradient in seen:
             plain.load(weights)
             np.testing.assert_allclose(losses, plain.loss(), rtol=1e-4, atol=1e-5)
             expected = plain.flat(lambda weight: weight.grad)
-            np.testing.assert_allclose(gradient, expected, atol=1e-4 * np.abs(expected).max())
-    assert plain.clipped > 0 or "clipped" not in case
+            np.testing.assert_allclose(gradient, expected, atol=1e-4 * np.abs(expected).max() + 1e-7)
+    return plain
 
 
 @pytest.mark.parametrize("code", ["compiled", "tensor"])
@@ -84,7 +108,10 @@ def test_training_with_a_users_term_follows_per_agent_ppo(term):
         return term(lattice, reference.each_cell(reference.reward, lattice, 4.3))
 
     algorithm = trained(reward=term, steps=5, start="random")
-    plain, lattice = reference.PPO(algorithm.stack.common, first_weights(0, 4, 64)), algorithm.stack.starts()[0]
+    plain, lattice = (
+        reference.PPO(algorithm.stack.common, first_weights(0, 4, 64)),
+        algorithm.stack.start(0).reshape(6, 6),
+    )
     series = algorithm.history.series()
     for step in range(5):
         plain.remember([lattice, lattice := plain.act(lattice, 0, step)], added)
@@ -98,7 +125,14 @@ def test_training_with_a_users_term_follows_per_agent_ppo(term):
 
 
 @pytest.mark.parametrize(
-    "settings", [{}, {"rollout": 3, "epochs": 2}, {"reward": terms.fine_the_rich}, {"algorithm": "ppo"}]
+    "settings",
+    [
+        {},
+        {"rollout": 3, "epochs": 2},
+        {"reward": terms.fine_the_rich},
+        {"algorithm": "ppo"},
+        {"algorithm": "ppo", "graph": "scale-free", "agents": 25},
+    ],
 )
 def test_the_samplers_agree(settings):
     pooled, per_agent = (trained(sampler=name, size=5, **settings) for name in ("pooled", "per-agent"))
@@ -137,15 +171,15 @@ def test_first_weights_have_the_range_of_a_linear_layer():
     assert 0.45 < np.abs(first).max() <= 1 / 2 and 0.12 < np.abs(second).max() <= 1 / 8
 
 
-@pytest.mark.parametrize("sampler", ["pooled", "per-agent"])
-def test_a_checkpoint_continues_exactly(sampler, tmp_path):
-    config = LMFPPOConfig().experiment(size=4, steps=12, lr_step=4, sampler=sampler, steps_per_iteration=5, seed=3)
+@pytest.mark.parametrize("more", [{}, {"sampler": "per-agent"}, models.graph("own")])
+def test_a_checkpoint_continues_exactly(more, tmp_path):
+    config = LMFPPOConfig().experiment(size=4, steps=12, lr_step=4, **more, steps_per_iteration=5, seed=3)
     whole = config.build_algo()
     whole.train()
     whole.save_to_path(tmp_path)
     resumed = finish(LMFPPO.from_checkpoint(tmp_path))
     np.testing.assert_equal(resumed.get_state(), finish(whole).get_state())
-    with pytest.raises(SpggError, match="size 4"):
+    with pytest.raises(SpggError, match="Use its own settings"):
         LMFPPOConfig().experiment(size=5).build_algo().restore_from_path(tmp_path)
 
 
@@ -183,4 +217,6 @@ def test_snapshots_show_the_recorded_cooperation():
     algorithm = trained(steps=12)
     assert sorted(algorithm.history.snapshots) == [0, 1, 10, 12]
     last = np.unpackbits(algorithm.history.snapshots[12][0], count=36).reshape(6, 6)
-    assert algorithm.history.series()["payoff"][0, 12] == pytest.approx(games.payoffs(last, 4.3).mean())
+    assert algorithm.history.series()["payoff"][0, 12] == pytest.approx(
+        reference.each_cell(reference.reward, last, 4.3).mean()
+    )

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from spgg import Settings, SpggError
-from spgg.inputs.grid import Grid
+from spgg.inputs.grid import Grid, unused
 from tests import terms
 
 
@@ -19,7 +19,7 @@ def test_punishment_and_steps_default_by_algorithm():
 
 def test_settings_that_an_algorithm_ignores_make_no_new_points():
     assert len(Grid.of({"algorithm": "lmfppo,fermi", "entropy": "0,0.1"}).points) == 3
-    assert Grid.of({"noise": 1}).unused() == ["noise"]
+    assert unused([Grid.of({"noise": 1})]) == ["noise"]
     assert Settings(r="4", entropy=-0.0).id == Settings(r=4.0, entropy=0, size=200).id != Settings(r=4).id
 
 
@@ -42,13 +42,25 @@ def test_settings_that_an_algorithm_ignores_make_no_new_points():
         ({"start": "halve"}, "Did you mean half"),
         ({"punishmnet": 1}, "Did you mean punishment"),
         ({"sampler": "per-agent"}, "size 200 is too large"),
+        ({"graph": "honeycomb", "size": 7}, "size cannot be 7.*Use 8"),
+        ({"graph": "scale-free", "degree": 3}, "degree cannot be 3.*even"),
+        ({"graph": "random-regular", "degree": 3, "agents": 11}, "degree cannot be 3.*even product"),
+        ({"graph": "erdos-renyi", "degree": 30, "agents": 10**6}, "limit of 10,000,000 edges"),
+        ({"graph": "square,small-world", "start": "half"}, "half needs a lattice, not small-world"),
+        ({"temptation": 1.2}, "Add --game pairwise"),
+        ({"game": "donation", "sucker": 0}, "Add --game pairwise"),
+        ({"degree": 6}, "Add --graph random-regular"),
+        ({"start_cooperation": 0.9}, "Add --start random"),
+        ({"graph": "more"}, "Did you mean moore"),
+        ({"graph": "nowhere.csv"}, "no file"),
+        ({"graph": np.eye(3)}, "graph cannot be this ndarray"),
         ({"reward": "nowhere.py:f"}, "no file"),
         ({"warm_start": "nowhere"}, "not a result folder"),
     ],
 )
 def test_bad_values_are_named_with_a_remedy(given, message):
     with pytest.raises(SpggError, match=message):
-        Grid.of(given).runs()
+        unused([Grid.of(given)])
 
 
 @pytest.mark.parametrize("kind", [np.float64, np.float32])

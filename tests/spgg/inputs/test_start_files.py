@@ -25,7 +25,7 @@ def test_arrays_pictures_and_spreadsheets_give_the_same_start(tmp_path):
     Image.fromarray(CELLS.astype(bool)).save(tmp_path / "a.png")
     (tmp_path / "a.csv").write_text('sep=;\n"0";"1";"1";\nTRUE;FALSE;0,0;\n0;0;1;\n;;;\n')
     assert len({start_files.read(path).label for path in tmp_path.iterdir()}) == 1
-    assert (stack_of(start=tmp_path / "a.png", size=3).starts()[0] == CELLS).all()
+    assert (stack_of(start=tmp_path / "a.png", size=3).start(0) == CELLS.ravel()).all()
 
 
 @pytest.mark.parametrize(
@@ -84,4 +84,4 @@ def test_headers_row_names_and_titles(tmp_path, content):
 
 @pytest.mark.parametrize("given", [CELLS, CELLS.tolist(), CELLS > 0, [CELLS], pd.DataFrame(CELLS)])
 def test_an_array_is_a_start(given):
-    assert stack_of(start=given, size=3).starts().tolist() == [CELLS.tolist()]
+    assert stack_of(start=given, size=3).start(0).tolist() == CELLS.ravel().tolist()

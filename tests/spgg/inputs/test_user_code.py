@@ -5,6 +5,7 @@ import pytest
 
 from spgg import SpggError
 from spgg.inputs.grid import Grid
+from spgg.model.graphs import States
 from tests import terms
 from tests.helpers import trained
 
@@ -61,7 +62,7 @@ def test_a_term_travels_without_its_files(tmp_path):
     for path in tmp_path.glob("*.py"):
         path.unlink()
     (term,) = pickle.loads(packed).values()
-    assert term.table(made.points[0]).tolist() == [0] * 5 + [4] * 5
+    assert term.table(made.points[0], States.of([4])).tolist() == [0] * 5 + [4] * 5
 
 
 TERM = """
@@ -94,3 +95,19 @@ def test_a_comment_in_a_legacy_code_page(tmp_path):
     clean = grid(tmp_path, "def term(strategy): return 1").points
     (tmp_path / "mine.py").write_bytes("# l'été\ndef term(strategy): return 1  # é".encode("cp1252"))
     assert Grid.of({"reward": tmp_path / "mine.py", "size": 5}).points == clean
+
+
+def test_a_parameter_named_like_a_later_setting_stays_the_terms_own(tmp_path):
+    source = "def term(strategy, degree=2, keep_every=1): return degree * strategy"
+    (point,) = (made := grid(tmp_path, source, degree=3, keep_every=9, graph="scale-free")).points
+    assert (point.degree, made.keep_every, point.parameters) == (4, 1, (("degree", 3), ("keep_every", 9)))
+    (other,) = grid(tmp_path, source, degree=3, keep_every=9, graph="scale-free", spgg_degree=6).points
+    assert other == point.but(degree=6) and other.id != point.id
+
+
+def test_without_a_default_it_is_the_setting_too(tmp_path):
+    source = "def term(strategy, temptation): return temptation * strategy"
+    assert grid(tmp_path, source, temptation=5000).points[0].temptation == 1.5  # no game reads it
+    for given, value in [({}, 1.5), ({"temptation": 1.2}, 1.2)]:
+        (point,) = (made := grid(tmp_path, source, game="pairwise", **given)).points
+        assert point.temptation == made.inputs[point.reward].values(point)["temptation"] == value

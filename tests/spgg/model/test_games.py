@@ -7,23 +7,49 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from spgg import Settings
-from spgg.model import games, terms
-from tests import reference
+from spgg.model import codes, graphs, starts, terms
+from spgg.stacks.fields import GraphField
+from tests import models, reference
+from tests.helpers import population_of, stack_of
 
 sizes, seeds = st.sampled_from([3, 4, 5, 7, 8, 11]), st.integers(0, 2**32 - 1)
 
 
+def start(name, size, seed):
+    return starts.named(name, graphs.lattice("square", size), seed).reshape(size, size)
+
+
 def with_terms(lattice, settings):
-    tables = sum(term.table(settings) for term in terms.BUILT_IN)
-    return games.payoffs(lattice, settings.r, settings.own_group_weight) + tables[games.states(lattice)]
+    graph = graphs.lattice("square", len(lattice))
+    added = sum(terms.built_in(settings, graph.states).values())[graph.states_of(lattice)]
+    return (settings.rules.payoffs(graph, lattice) + added).reshape(lattice.shape)
 
 
 @given(sizes, seeds, st.floats(0, 8), st.sampled_from([0, 1, 2, 2.5]), st.floats(0, 2), st.floats(0, 2))
 def test_rewards_equal_a_loop_over_the_equations(size, seed, r, w, p, c):
-    lattice = games.start_lattice("random", size, seed)
-    settings = Settings(r=r, own_group_weight=w, punishment=p, punishment_cost=c)
+    lattice, settings = start("random", size, seed), Settings(r=r, own_group_weight=w, punishment=p, punishment_cost=c)
     np.testing.assert_allclose(with_terms(lattice, settings), reference.rewards(lattice, settings), atol=1e-12)
-    assert games.payoffs(lattice, r, w).sum() == pytest.approx(games.payoff_per_cooperator(r, w) * lattice.sum())
+
+
+@pytest.mark.parametrize("graph", models.EVERY_GRAPH)
+@given(st.sampled_from(models.EVERY_GAME), seeds, st.floats(0, 1))
+def test_every_game_on_every_graph_pays_as_a_plain_loop(graph, game, seed, share):
+    stack = stack_of(
+        **models.graph(graph), **game, first_seed=seed, start="random", start_cooperation=share, punishment_cost=0.1
+    )
+    (own,), rules, cells, plain = stack.graphs, stack.common.rules, stack.start(0), population_of(stack)
+    (field := GraphField(stack, 0, cells)).refresh()
+    expected = plain.each("payoff", cells)
+    np.testing.assert_allclose(rules.payoffs(own, cells), expected, atol=1e-12)
+    np.testing.assert_allclose(field.payoffs(), expected, atol=1e-12)
+    np.testing.assert_allclose(field.rewards(), plain.each("reward", cells), atol=1e-12)
+    low, high = rules.extremes(own)
+    assert (low - 1e-12 <= expected).all() and (expected <= high + 1e-12).all()
+    if (table := rules.mean_table(own)) is not None:
+        assert table[field.states].mean() == pytest.approx(expected.mean())
+    if stack.is_square:
+        by_code = codes.payoff_table(rules)[codes.codes(cells.reshape(own.shape))]
+        np.testing.assert_allclose(by_code.ravel(), expected, atol=1e-12)
 
 
 def test_identities():
@@ -35,7 +61,7 @@ def test_identities():
 
 @given(seeds)
 def test_switching_to_cooperation_gains_r_less_five_plus_the_fine(seed):
-    settings, lattice = Settings(r=4.3, punishment=0.5), games.start_lattice("random", 6, seed)
+    settings, lattice = Settings(r=4.3, punishment=0.5), start("random", 6, seed)
     paid = []
     for lattice[2, 2] in (0, 1):
         paid.append(with_terms(lattice, settings)[2, 2])
@@ -53,11 +79,11 @@ def test_switching_to_cooperation_gains_r_less_five_plus_the_fine(seed):
 )
 def test_starts(name, rows):
     expected = [[int(cell) for cell in row] for row in rows.split()]
-    assert games.start_lattice(name, len(expected), 0).tolist() == expected
+    assert start(name, len(expected), 0).tolist() == expected
 
 
 def test_a_random_start_is_a_fair_coin_that_depends_on_the_seed():
-    first, again, other = (games.start_lattice("random", 200, seed) for seed in (1, 1, 2))
+    first, again, other = (start("random", 200, seed) for seed in (1, 1, 2))
     assert (first == again).all()
     assert abs(first.mean() - 0.5) < 0.02 and abs((first == other).mean() - 0.5) < 0.02
 

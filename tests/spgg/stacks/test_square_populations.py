@@ -9,24 +9,33 @@ from scipy import stats
 
 from spgg.kernels import splitmix
 from spgg.model import codes as nb
-from spgg.model import games, streams
-from spgg.stacks.square_populations import CompiledLattices, Lattices
+from spgg.model import streams
+from spgg.stacks.square_populations import CompiledSquarePopulations, SquarePopulations
 from tests import reference
+from tests.helpers import stack_of
 
 CPU = torch.device("cpu")
 
 
-def lattices(start, size, seeds, kind=CompiledLattices):
-    return kind(np.stack([games.start_lattice(start, size, seed) for seed in seeds]), list(seeds), CPU)
+def lattices(start, size, seeds, kind=CompiledSquarePopulations):
+    return kind(stack_of(start=start, size=size, first_seed=seeds[0], seeds=len(seeds)), CPU)
+
+
+def cells(stack):
+    return stack.strategies().reshape(-1, stack.size, stack.size)
+
+
+def states_of(lattices):
+    return nb.codes(lattices) // nb.RINGS
 
 
 def film(start, size, seeds, chances, steps):
     """Strategies [run, step, row, column], from step 0."""
     stack = lattices(start, size, seeds)
-    frames = [stack.strategies().numpy()]
+    frames = [cells(stack)]
     for step in range(steps):
         stack.advance(torch.tensor(np.broadcast_to(chances, (len(seeds), nb.STATES))), step)
-        frames.append(stack.strategies().numpy())
+        frames.append(cells(stack))
     return np.stack(frames, 1)
 
 
@@ -41,15 +50,15 @@ def test_the_generator_is_splitmix64():
     assert [splitmix.draw(np.uint64(1234567), index) for index in range(3)] == published
 
 
-@pytest.mark.parametrize("kind", [CompiledLattices, Lattices])
+@pytest.mark.parametrize("kind", [CompiledSquarePopulations, SquarePopulations])
 @given(size=st.sampled_from([3, 4, 5, 9, 17, 40]), seed=st.integers(0, 2**32 - 1))
 def test_a_dense_step_equals_a_plain_one(kind, size, seed):
     stack, chances = lattices("random", size, [seed], kind), np.random.default_rng(seed).random(nb.STATES)
-    before = stack.strategies()[0].numpy()
+    before = cells(stack)[0]
     states = 5 * before + reference.each_cell(reference.count, before)
     expected = reference.uniforms(seed, 7, size**2).reshape(size, size) < chances[states]
     counts = stack.advance(torch.tensor(chances[None]), 7)[0].numpy()
-    assert (stack.strategies()[0].numpy() == expected).all()
+    assert (cells(stack)[0] == expected).all()
     pairs = states.ravel() * nb.CODES + nb.codes(expected.astype(np.uint8)).ravel()
     assert (counts.ravel() == np.bincount(pairs, minlength=counts.size)).all()
 
@@ -61,10 +70,10 @@ def test_counts_stay_right_as_the_kernel_moves_between_its_paths(size, seed, coo
         np.random.default_rng(seed),
     )
     for step, rate in enumerate(random.choice([0, 1e-3, 5e-3, 7e-3, 7e-3, 0.05, 1], 30)):
-        before = games.states(stack.strategies()[0].numpy()).astype(int).ravel()
+        before = states_of(cells(stack)[0]).astype(int).ravel()
         chances = rate * random.uniform(0.8, 1, (1, nb.STATES))
         counts = stack.advance(torch.tensor(1 - chances if cooperative else chances), step).numpy().ravel()
-        codes = nb.codes(stack.strategies()[0].numpy()).ravel()
+        codes = nb.codes(cells(stack)[0]).ravel()
         assert (counts == np.bincount(before * nb.CODES + codes, minlength=counts.size)).all()
         assert (stack.states[0].numpy() == codes // nb.RINGS).all()
         assert (stack.occupancy[0].numpy() == np.bincount(codes // nb.RINGS, minlength=nb.STATES)).all()
@@ -87,7 +96,7 @@ def test_rates(rate, steps, cooperative):
 def test_each_state_has_its_own_rate_on_the_sparse_path():
     chances = np.array([2e-3, 0.02, 0.1, 0.5, 0.5, 0.3, 0.05, 0, 0, 0])
     frames = film("all-defect", 100, range(10), chances, 100)
-    states, actions = games.states(frames[:, :-1]), frames[:, 1:]
+    states, actions = states_of(frames[:, :-1]), frames[:, 1:]
     assert (states != 0).mean() < 1 / 32
     for state in (0, 1, 2, 5, 6):
         assert_binomial(actions[states == state].sum(), (states == state).sum(), chances[state])

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import spgg
+from spgg.stacks import outcomes
 from spgg.store import trial_files
 from spgg.store.folder import Folder
 from tests.helpers import DATA, finish, trained
@@ -25,21 +26,21 @@ def contents(folder):
 
 def test_outcomes():
     cooperation = np.array([[0.5, 0.2, 0.9, 0.65, 0.71, 0.7]])
-    found = {name: values[0] for name, values in trial_files.outcomes(cooperation, 2 * cooperation).items()}
+    found = {name: values[0] for name, values in outcomes.of(cooperation, 2 * cooperation).items()}
     assert list(found.values()) == [0.7, 0.7, 0.9, 2, 1.4, 4, 6]
 
 
 def test_the_late_window_is_the_last_tenth():
     steps = np.arange(101.0)[None]
-    assert trial_files.outcomes(steps, steps)["late_cooperation"] == np.mean(range(91, 101))
+    assert outcomes.of(steps, steps)["late_cooperation"] == np.mean(range(91, 101))
 
 
 @pytest.mark.parametrize("steps", [10**4, 10**5])
 def test_a_run_that_fluctuates_settles_early_and_one_that_drifts_never(steps):
     cooperation = trained(algorithm="q-learning", size=20, steps=steps, seeds=3).history.series()["cooperation"]
-    assert np.median(trial_files.settled_step(cooperation)) < 2000
+    assert np.median(outcomes.settled_step(cooperation)) < 2000
     ramp, sharp = np.linspace(0, 1, steps + 1), np.arange(steps + 1) >= 30
-    assert trial_files.settled_step(np.stack([ramp, sharp])).tolist() == [steps + 1, 30]
+    assert outcomes.settled_step(np.stack([ramp, sharp])).tolist() == [steps + 1, 30]
 
 
 def test_a_folder_of_other_files_or_a_newer_format_is_left_untouched(tmp_path):

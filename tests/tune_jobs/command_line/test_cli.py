@@ -60,6 +60,13 @@ def refusal(capsys, *words):
         ("threshold --r 6:2", "from low to high"),
         ("threshold --r 4", "from low to high"),
         ("threshold --precision 0", "precision cannot be 0"),
+        ("threshold --along noise --noise 0.1:1", "do not read noise"),
+        ("threshold --along punishment", "needs its range"),
+        ("threshold --along size", "no fractions"),
+        ("threshold --level 0", "level cannot be 0"),
+        ("threshold --game pairwise,donation", "one by one"),
+        ("run --temptation 1.2", "Add --game pairwise"),
+        ("run --keep-every 0", "keep_every cannot be 0"),
         ("threshold --seeds 5", "its own number of seeds"),
     ],
 )

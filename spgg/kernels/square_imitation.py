@@ -1,38 +1,21 @@
-"""One step of the Fermi rule and of Q-learning, on one flat lattice."""
+"""One step of the Fermi rule on a flat square lattice. `tests/reference.py` has the plain loops."""
 
-import math
 from typing import Any
 
 import numpy as np
 
 from spgg.kernels import splitmix, square_codes
-from spgg.kernels.jit import kernel
+from spgg.kernels.jit import exact, kernel
+from spgg.model import imitation
 from spgg.model.codes import CODES, DEGREE, GROUP, OFFSETS, REACH, RINGS, STENCIL
 from spgg.model.streams import COARSE, FINE
 
+_BLOCK, _TAPS = 512, len(STENCIL)
 _OFFSETS = np.array(OFFSETS)
 _COOPERATES = GROUP * RINGS  # the lowest code of a cooperator
 # 32 random bits give an agent its neighbour (the remainder) and a number below RANGE (the quotient).
 RANGE = 2**32 // DEGREE
-
-
-@kernel
-def randomise(key: Any, step: int, words: np.ndarray) -> np.ndarray:
-    """32 random bits per agent."""
-    splitmix.fill(splitmix.step_key(key, step, COARSE), words)
-    return words.view(np.uint32)
-
-
-@kernel
-def census(codes: np.ndarray, states: np.ndarray, occupancy: np.ndarray) -> None:
-    for cell in range(codes.size):
-        states[cell] = codes[cell] // np.uint8(RINGS)
-    square_codes.count_states(states, occupancy)
-
-
-@kernel
-def _copying(own: float, other: float, noise: float) -> float:
-    return 1 / (1 + math.exp((own - other) / noise))
+_copying = kernel(imitation.fermi)
 
 
 @kernel
@@ -90,10 +73,10 @@ def fermi_synchronous_per_agent(
 
 
 @kernel
-def fermi_sequential(
+def fermi_sequential_per_agent(
     codes: np.ndarray, size: int, rewards: np.ndarray, extra: np.ndarray, noise: float, key: Any, step: int
 ) -> None:
-    """As many updates of a random agent as there are agents. `extra` is empty, or a reward per agent."""
+    """As many updates of a random agent as there are agents. `extra` is a reward per agent."""
     picks, dice = splitmix.step_key(key, step, COARSE), splitmix.step_key(key, step, FINE)
     for update in range(codes.size):
         cell, way = divmod(int(splitmix.uniform(picks, update) * (codes.size * DEGREE)), DEGREE)
@@ -101,40 +84,68 @@ def fermi_sequential(
         change = int(codes[other] >= _COOPERATES) - int(codes[cell] >= _COOPERATES)
         if not change:
             continue
-        mine, theirs = rewards[codes[cell]], rewards[codes[other]]
-        if extra.size:
-            mine, theirs = mine + extra[cell], theirs + extra[other]
+        mine, theirs = rewards[codes[cell]] + extra[cell], rewards[codes[other]] + extra[other]
         if splitmix.uniform(dice, update) < _copying(mine, theirs, noise):
-            for tap in range(len(STENCIL)):
-                codes[_neighbour(cell, size, STENCIL[tap, 0], STENCIL[tap, 1])] += change * STENCIL[tap, 2]
+            _switch(codes, size, cell, change)
 
 
 @kernel
-def q_choose(tables: np.ndarray, last: np.ndarray, epsilon: float, random: np.ndarray, out: np.ndarray) -> None:
-    """`tables` is [last strategy, action, agent]. The lowest random bit explores and breaks ties."""
-    bound = np.uint32(round(epsilon * 2**31))
-    dd, dc, cd, cc = tables[0, 0], tables[0, 1], tables[1, 0], tables[1, 1]
-    for cell in range(last.size):
-        after_defecting, after_cooperating = dc[cell] - dd[cell], cc[cell] - cd[cell]
-        gain = after_cooperating if last[cell] else after_defecting
-        tosses = (np.uint32(random[cell] >> 1) < bound) | (gain == 0)
-        coin, greedy = np.uint8(random[cell] & 1), np.uint8(gain > 0)
-        out[cell] = coin if tosses else greedy
+def _switch(codes: np.ndarray, size: int, cell: int, change: int) -> None:
+    for tap in range(len(STENCIL)):
+        codes[_neighbour(cell, size, STENCIL[tap, 0], STENCIL[tap, 1])] += change * STENCIL[tap, 2]
 
 
 @kernel
-def q_update(
-    tables: np.ndarray, last: np.ndarray, actions: np.ndarray, rewards: np.ndarray, alpha: float, gamma: float
+def switching_table(rewards: np.ndarray, noise: float) -> np.ndarray:
+    """The chance of switching, for each pair of own and neighbour's code."""
+    table = np.zeros(CODES * CODES)
+    for own in range(CODES):
+        for other in range(CODES):
+            if (own >= _COOPERATES) != (other >= _COOPERATES):
+                table[own * CODES + other] = _copying(rewards[own], rewards[other], noise)
+    return table
+
+
+@exact
+def _draw_updates(
+    size: int,
+    picks: Any,
+    dice: Any,
+    first: int,
+    cells: np.ndarray,
+    others: np.ndarray,
+    inner: np.ndarray,
+    throws: np.ndarray,
 ) -> None:
-    rate, discount = np.float32(alpha), np.float32(gamma)
-    dd, dc, cd, cc = tables[0, 0], tables[0, 1], tables[1, 0], tables[1, 1]
-    for cell in range(last.size):
-        a, b, c, d = dd[cell], dc[cell], cd[cell], cc[cell]
-        was, now = last[cell] != 0, actions[cell] != 0
-        after_defecting, after_cooperating = a if a > b else b, c if c > d else d
-        target = rewards[cell] + discount * (after_cooperating if now else after_defecting)
-        # Masks in place of branches: every entry is rewritten, and three of the four do not change.
-        dd[cell] = a + rate * np.float32(~was & ~now) * (target - a)
-        dc[cell] = b + rate * np.float32(~was & now) * (target - b)
-        cd[cell] = c + rate * np.float32(was & ~now) * (target - c)
-        cc[cell] = d + rate * np.float32(was & now) * (target - d)
+    """Who meets whom does not depend on the strategies, so this loop vectorises."""
+    ways, per_row = float(size * size * DEGREE), 1 / size
+    for index in range(throws.size):
+        pick = np.int64(splitmix.uniform(picks, first + index) * ways)
+        cell, way = pick >> 2, pick & 3
+        row = np.int64((cell + 0.5) * per_row)
+        column = cell - row * size
+        down, right = np.int64(way == 1) - np.int64(way == 0), np.int64(way == 3) - np.int64(way == 2)
+        cells[index] = cell
+        others[index] = square_codes.wrap(row + down, size) * size + square_codes.wrap(column + right, size)
+        inner[index] = (min(row, column) >= REACH) & (max(row, column) < size - REACH)
+        throws[index] = splitmix.uniform(dice, first + index)
+
+
+@exact
+def fermi_sequential(codes: np.ndarray, size: int, table: np.ndarray, key: Any, step: int) -> None:
+    """The same for rewards that a table holds. An update branches only if its agent switches."""
+    picks, dice = splitmix.step_key(key, step, COARSE), splitmix.step_key(key, step, FINE)
+    cells, others = np.empty(_BLOCK, np.uint32), np.empty(_BLOCK, np.uint32)
+    inner, throws = np.empty(_BLOCK, np.uint8), np.empty(_BLOCK)
+    for first in range(0, codes.size, _BLOCK):
+        _draw_updates(size, picks, dice, first, cells, others, inner, throws)
+        for index in range(min(_BLOCK, codes.size - first)):
+            cell = cells[index]
+            own = codes[cell]
+            if throws[index] < table[np.uint64(own * CODES + codes[others[index]])]:
+                change = 1 - 2 * np.int64(own >= _COOPERATES)
+                if inner[index]:
+                    for tap in range(_TAPS):
+                        codes[np.uint64(cell + STENCIL[tap, 0] * size + STENCIL[tap, 1])] += change * STENCIL[tap, 2]
+                else:
+                    _switch(codes, size, cell, change)

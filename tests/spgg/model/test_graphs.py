@@ -1,0 +1,52 @@
+import dataclasses
+
+import networkx as nx
+import numpy as np
+import pytest
+
+from spgg import SpggError
+from spgg.model import generators
+from spgg.model.graphs import GRAPHS
+from tests import models
+from tests.helpers import stack_of
+
+
+@pytest.mark.parametrize("name", models.EVERY_GRAPH)
+def test_every_graph_is_simple_and_undirected(name):
+    (graph,) = stack_of(**models.graph(name, 100)).graphs
+    matrix, values = graph.adjacency().toarray(), np.random.default_rng(0).random(graph.agents)
+    assert (matrix == matrix.T).all() and matrix.max() == 1 and not matrix.trace() and matrix.sum() == 2 * graph.edges
+    assert matrix.sum(1).tolist() == graph.degrees.tolist() and graph.degrees.min() > 0
+    np.testing.assert_allclose(graph.neighbour_sum(values), matrix @ values)
+    cells = (values < 0.5).astype(np.uint8)
+    states = graph.states_of(cells)
+    np.testing.assert_equal(graph.states.at(states), (cells, matrix @ cells, graph.degrees))
+    np.testing.assert_equal((graph.strategies_in(states), graph.neighbours_in(states, int)), (cells, matrix @ cells))
+
+
+@pytest.mark.parametrize(
+    ("name", "degree", "girth", "triangles"),
+    [("square", 4, 4, 0), ("moore", 8, 3, 12), ("triangular", 6, 3, 6), ("honeycomb", 3, 6, 0)],
+)
+def test_lattices_have_their_shape(name, degree, girth, triangles):
+    graph = nx.from_scipy_sparse_array(stack_of(graph=name, size=8).graphs[0].adjacency())
+    assert ({k for _, k in graph.degree}, nx.girth(graph), set(nx.triangles(graph).values())) == (
+        {degree},
+        girth,
+        {triangles},
+    )
+
+
+@pytest.mark.parametrize("name", [name for name, kind in GRAPHS.items() if kind.generator])
+def test_each_seed_draws_its_own_network_of_the_mean_degree(name):
+    first, second, again, _ = stack_of(graph=name, agents=2000, degree=6, seeds=2, r=[3, 4]).graphs
+    assert first is again and not np.array_equal(first.lists[1], second.lists[1])
+    assert first.degrees.mean() == pytest.approx(6, abs=0.5)
+
+
+def test_a_networkx_that_draws_differently_is_noticed():
+    changed = dataclasses.replace(
+        generators.SCALE_FREE, build=lambda nx, n, k, _, seed: nx.barabasi_albert_graph(n, 2, seed + 1)
+    )
+    with pytest.raises(SpggError, match="other networks"):
+        changed.draw(100, 4, 0, 0)
