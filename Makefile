@@ -22,7 +22,7 @@ lint: setup-dev
 	$(BIN)/lint-imports --no-cache
 
 bench: setup
-	@$(BIN)/python -m benchmarks.speed
+	@OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.speed $(ARGS)
 
 bench-scaling: setup
 	@$(BIN)/python -m benchmarks.scaling $(ARGS)

@@ -30,11 +30,19 @@ available_node_types:
     resources: {CPU: 4, GPU: 1}
     node_config:
       <<: *node
-      InstanceType: g4dn.xlarge
+      InstanceType: g6.xlarge  # an L4. Triton needs compute capability 8.0
 
+# Ray reads every file below these, so the checkout's .venv and results are not among them.
 file_mounts:
-  ~/spgg: .
-rsync_exclude: [/.git, /.venv, /results, __pycache__, .*_cache]
+  ~/spgg/spgg: spgg
+  ~/spgg/analysis: analysis
+  ~/spgg/tune_jobs: tune_jobs
+  ~/spgg/examples: examples
+  ~/spgg/cluster: cluster
+  ~/spgg/pyproject.toml: pyproject.toml
+  ~/spgg/requirements.txt: requirements.txt
+  ~/spgg/README.md: README.md
+rsync_exclude: [__pycache__]
 
 setup_commands:
   - bash ~/spgg/cluster/node.sh install

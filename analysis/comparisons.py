@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import special
 
 from spgg.model import catalogue
 from spgg.store.columns import setting_columns
@@ -25,7 +25,7 @@ def paired(first: pd.Series, second: pd.Series) -> dict[str, Any]:
         return {}
     a, b = first.to_numpy(), second.to_numpy()
     wins, losses = int((a - b > intervals.EDGE).sum()), int((b - a > intervals.EDGE).sum())
-    p_value = min(2 * float(stats.binom.cdf(min(wins, losses), wins + losses, 0.5)), 1.0)
+    p_value = min(2 * float(special.bdtr(min(wins, losses), wins + losses, 0.5)), 1.0)
     low, high = intervals.difference_interval(a, b)
     return {
         "runs": len(a),

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import isotonic_regression
 
 from spgg.model.settings import OWN
 
@@ -29,6 +28,8 @@ def half(x: np.ndarray, curve: pd.DataFrame) -> tuple[float, float, float, str]:
     The limits need no independence between grid points, which share their seeds.
     Each limit walks in from its end of the range for as long as an exact test puts the share on that side of ½.
     """
+    from scipy.optimize import isotonic_regression  # late: most small sweeps have no curve
+
     runs = curve["runs"].to_numpy()
     share = isotonic_regression(curve["share"].to_numpy(), weights=runs).x
     low = -from_which(-x[::-1], curve["share_high"].to_numpy()[::-1] < 0.5)

@@ -1,7 +1,7 @@
 """Intervals for outcomes between 0 and 1, most of which sit at one end or the other."""
 
 import numpy as np
-from scipy import special, stats
+from scipy import special
 
 LEVEL = 0.95
 # A run within this distance of 0 or 1 has ended in a pure state.
@@ -63,5 +63,5 @@ def share_interval(successes: np.ndarray, runs: np.ndarray) -> tuple[np.ndarray,
 def median_interval(values: np.ndarray) -> tuple[float, float]:
     """From order statistics. Unbounded with fewer than six values."""
     padded = np.r_[-np.inf, np.sort(values), np.inf]
-    rank = int(stats.binom.ppf((1 - LEVEL) / 2, len(values), 0.5))
+    rank = int(special.bdtr(np.arange(len(values) + 1), len(values), 0.5).searchsorted((1 - LEVEL) / 2))
     return float(padded[rank]), float(padded[-1 - rank])

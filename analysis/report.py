@@ -1,40 +1,25 @@
 """Everything that is derived from a folder's runs: tables, figures and `report.html`."""
 
-import base64
 import json
-import os
 from collections.abc import Iterable
-from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import jinja2
 import numpy as np
 import pandas as pd
 
 from spgg import __version__
 from spgg.model.graphs import topology
-from spgg.model.settings import DEFAULTS, FIELDS, LATER_NAMES, OWN
+from spgg.model.settings import DEFAULTS, FIELDS, LATER_NAMES, OWN, digest
 from spgg.store.columns import public
 from spgg.store.files import write_atomically
 from spgg.store.results import Results
 
-from . import claims, figures, tables, theory
+from . import claims, theory
 from .crossings import LEAST_RUNS
-from .figures.style import Picture
-from .views import View, by_game, sections
+from .views import Report, View, by_game
 
-MOST_ROWS = 500
-_INDEX = ".written.json"
-
-
-@dataclass
-class Report:
-    whole: View
-    thresholds: pd.DataFrame
-    verdicts: list[claims.Verdict]
-    warnings: list[str]
+_STAMP = ".report.json"
 
 
 def threshold_table(found: Iterable[dict[str, Any]]) -> pd.DataFrame:
@@ -83,66 +68,53 @@ def _warnings(whole: View, kind: str | None) -> list[str]:
     return warnings
 
 
-def _save_figures(folder: Path, pictures: list[Picture]) -> None:
-    """Figures of an earlier report that no longer fit are removed. Other files in the folder are left."""
-    files = {f"{p.name}.{kind}": content for p in pictures for kind, content in (("png", p.png), ("pdf", p.pdf))}
-    with suppress(OSError, ValueError, TypeError):
-        for name in set(json.loads((folder / _INDEX).read_bytes())) & set(os.listdir(folder)) - set(files):
-            (folder / name).unlink()
-    for name, content in (files | {_INDEX: json.dumps(list(files)).encode()}).items():
-        write_atomically(folder / name, content)
-
-
-def _section(view: View, searched: bool, files: dict[str, Any]) -> dict[str, Any]:
-    shown = [] if searched or view.crossings.empty else [tables.crossings(view)]
-    if tables.has_table1(view):
-        shown.append(tables.table1(view))
-        columns = ["own_group_weight", "r", "algorithm", "runs", "mean", "std", "ci_low", "ci_high"]
-        files["table1.csv"] = view.points[columns].sort_values(columns[:2], kind="stable")
-        files["table1.tex"] = tables.latex(shown[-1])
-    shown += [tables.comparisons(view), tables.points(view)]
-    return {
-        "title": view.title,
-        "text": f"{len(view.runs):,} runs at {len(view.summary):,} grid points. {view.fixed()}",
-        "pictures": figures.draw(view),
-        "tables": [table for table in shown if table.rows],
-    }
-
-
-def _page(report: Report, parts: list[dict[str, Any]]) -> str:
-    environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")), autoescape=True, trim_blocks=True
-    )
-    environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
-    results = report.whole.results
-    missing = results.missing.groupby(["settings", "reason"], sort=False).size().reset_index()
-    return environment.get_template("report.html").render(
-        name=results.path.resolve().name,
-        report=report,
-        parts=parts,
-        missing=tables.Table(
-            "Missing runs", "missing.csv", ["grid point", "reason", "runs"], missing.to_numpy().tolist()
-        ),
-        tally=claims.tally(report.verdicts),
-        caveats=claims.CAVEATS,
-        rules=claims.rules() if report.verdicts else [],
-        sweeps=results.manifest["sweeps"],
-        version=__version__,
-        most_rows=MOST_ROWS,
-    )
-
-
 def _joined(parts: list[pd.DataFrame]) -> pd.DataFrame:
     return pd.concat([part for part in parts if len(part)] or [pd.DataFrame()])
 
 
-def write(results: Results) -> Report:
+def _stamp(results: Results) -> str:
+    """Changes with anything that the report shows but the list of commands, and with the code that writes it."""
+    shown = ("thresholds", "reproduction", "sections")
+    records = dict.fromkeys(
+        json.dumps([sweep.get(name) for name in shown]) for sweep in results.manifest["sweeps"][::-1]
+    )
+    code = [
+        path.read_text("utf-8")
+        for path in sorted(Path(__file__).parent.rglob("*"))
+        if path.suffix in (".py", ".yaml", ".html")
+    ]
+    parts = [
+        __version__,
+        results.path.resolve().name,
+        *results.table["run"],
+        *results.table["node"],
+        results.missing.to_csv(),
+    ]
+    return digest("\n".join([*parts, *records, *code]).encode(errors="replace"))
+
+
+def _is_current(folder: Path, stamp: str) -> bool:
+    try:
+        written = json.loads((folder / _STAMP).read_bytes())
+        return written["stamp"] == stamp and all(
+            (folder / n).stat().st_size == size for n, size in written["files"].items()
+        )
+    except (OSError, ValueError, KeyError, TypeError):
+        return False
+
+
+def write(results: Results, always: bool = True) -> Report:
+    """Unless `always`, files that are up to date are left alone."""
     whole, sweeps = View(results, results.table), results.manifest["sweeps"]
     kinds = {sweep.get("reproduction") for sweep in sweeps}
     kind = next((kind for kind in ("full", "quick") if kind in kinds), None)
     thresholds = threshold_table(row for sweep in sweeps for row in sweep.get("thresholds", []))
     verdicts = claims.check(results) if kind == "full" else []
     report = Report(whole, thresholds, verdicts, _warnings(whole, kind))
+
+    if _is_current(results.path, stamp := _stamp(results)) and not always:
+        return report
+    from . import page  # Matplotlib takes a second to import
 
     files: dict[str, Any] = {"runs.csv": results.table, "summary.csv": whole.summary}
     optional = {
@@ -152,15 +124,10 @@ def write(results: Results) -> Report:
         "claims.csv": pd.DataFrame(verdicts),
     }
     files |= {name: table for name, table in optional.items() if not table.empty}
-    parts: list[dict[str, Any]] = []
-    if not thresholds.empty:
-        pictures = figures.draw_boundary(thresholds)
-        parts.append({"title": "Thresholds", "pictures": pictures, "tables": [tables.thresholds(thresholds)]})
-    parts += [_section(view, not thresholds.empty, files) for view in sections(whole)]
-    files["report.html"] = _page(report, parts)
-
+    paths = [*page.write(report, files), *(results.path / name for name in files)]
     for name, content in files.items():
         text = content if isinstance(content, str) else public(content).to_csv(index=False, lineterminator="\n")
         write_atomically(results.path / name, text.encode(errors="replace"))
-    _save_figures(results.path / "figures", [picture for part in parts for picture in part["pictures"]])
+    sizes = {path.relative_to(results.path).as_posix(): path.stat().st_size for path in paths}
+    write_atomically(results.path / _STAMP, json.dumps({"stamp": stamp, "files": sizes}).encode())
     return report

@@ -92,6 +92,10 @@ def threshold_settings(frame: pd.DataFrame) -> list[str]:
     return [name for name in varying(frame, names[:-2]) if name not in set(frame["along"])] + apart
 
 
+def main_settings(frame: pd.DataFrame) -> list[str]:
+    return [name for name in ("algorithm", "punishment") if name not in set(frame["along"])]
+
+
 def thresholds(frame: pd.DataFrame) -> Table:
     cells = {
         "threshold": _numbers(frame["threshold"], 3),
@@ -102,7 +106,7 @@ def thresholds(frame: pd.DataFrame) -> Table:
     }
     along, level = (" or ".join(map(labels.value, frame[name].unique().tolist())) for name in ("along", "level"))
     caption = f"The {along.replace(OWN, '')} at which mean final cooperation crosses {level}"
-    return _table(caption, "thresholds.csv", frame, threshold_settings(frame) or ["algorithm", "punishment"], cells)
+    return _table(caption, "thresholds.csv", frame, threshold_settings(frame) or main_settings(frame), cells)
 
 
 def has_table1(view: View) -> bool:

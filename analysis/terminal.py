@@ -5,9 +5,8 @@ import textwrap
 
 import pandas as pd
 
-from . import claims, figures, tables
-from .report import Report
-from .views import View, by_game, sections
+from . import claims, tables
+from .views import FEW_POINTS, Report, View, by_game, sections
 
 MOST_ROWS = 20
 
@@ -24,7 +23,7 @@ def table(shown: tables.Table) -> str:
 def _grid(view: View) -> str:
     if view.runs.empty:
         return "There are no finished runs."
-    curves = [(own, own.along in own.axes and len(own.summary) > figures.FEW_POINTS) for own in by_game(view)]
+    curves = [(own, own.along in own.axes and len(own.summary) > FEW_POINTS) for own in by_game(view)]
     return "\n\n".join(table(tables.crossings(own) if many else tables.points(own)) for own, many in curves)
 
 

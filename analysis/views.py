@@ -1,7 +1,8 @@
 """A set of runs that belong in the same figures and tables."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from pathlib import Path
 
 import pandas as pd
 
@@ -12,9 +13,12 @@ from spgg.store.columns import setting_columns, varying
 from spgg.store.results import Results
 
 from . import labels
+from .claims import Verdict
 from .comparisons import comparisons
 from .crossings import crossings
 from .summary import settings_of, summarise
+
+FEW_POINTS = 8
 
 
 @dataclass
@@ -98,3 +102,12 @@ def sections(whole: View) -> list[View]:
     if not listed.any():
         return by_game(whole)
     return views if listed.all() else [*views, View(results, runs[~listed], "Other runs", "other")]
+
+
+@dataclass
+class Report:
+    whole: View
+    thresholds: pd.DataFrame
+    verdicts: list[Verdict]
+    warnings: list[str]
+    main_figures: list[Path] = field(default_factory=list)  # if they were drawn anew

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
@@ -105,5 +106,38 @@ def q_learning(size: int) -> Step:
         lattice.copy_(actions.view(size, size))
         target = payoffs(lattice).flatten() + 0.8 * torch.maximum(*tables[agents, actions].unbind(1))
         tables[agents, last, actions] += 0.8 * (target - own[agents, actions])
+
+    return step
+
+
+def _rolled(cells: np.ndarray) -> np.ndarray:
+    return np.roll(cells, 1, 0) + np.roll(cells, -1, 0) + np.roll(cells, 1, 1) + np.roll(cells, -1, 1)
+
+
+def numpy_payoffs(size: int) -> Step:
+    lattice = np.random.default_rng(0).integers(2, size=(size, size))
+
+    def step() -> np.ndarray:
+        shares = R * (lattice + _rolled(lattice)) / 5
+        return shares + _rolled(shares) - 5 * lattice
+
+    return step
+
+
+def conditional_cooperators(size: int) -> Step:
+    """The rule of `examples/conditional_cooperators.py`, with its own payoffs."""
+    random, agents = np.random.default_rng(0), size * size
+    tables, everyone = random.normal(size=(agents, 6, 2)), np.arange(agents)
+    strategy = random.integers(2, size=agents)
+    count = _rolled(strategy.reshape(size, size)).ravel()
+
+    def step() -> None:
+        state = strategy + count
+        greedy = tables[everyone, state].argmax(axis=1)
+        action = np.where(random.random(agents) < 0.01, random.integers(2, size=agents), greedy)
+        strategy[:] = np.where(random.random(agents) < 0.3, count >= 3, action)
+        count[:] = _rolled(strategy.reshape(size, size)).ravel()
+        target = 1.1 * count / 4 - 0.1 * strategy + 0.9 * tables[everyone, strategy + count].max(axis=1)
+        tables[everyone, state, strategy] += 0.1 * (target - tables[everyone, state, strategy])
 
     return step

@@ -1,4 +1,4 @@
-"""`make bench-scaling`: how whole commands grow with cores, lattice size, steps, seeds and the number of runs."""
+"""`make bench-scaling`: how whole commands grow with cores, lattice size, steps, seeds, runs and edges."""
 
 import os
 import subprocess
@@ -8,6 +8,8 @@ import time
 from contextlib import suppress
 from typing import NamedTuple
 
+import numpy as np
+import pandas as pd
 import psutil
 
 GB = 2**30
@@ -78,7 +80,27 @@ def many() -> None:
     print(f"The large sweep's time per run is {whole.seconds / tenth.seconds / 10:.2f} times the small one's.")
 
 
+def edges() -> None:
+    """Generated with the run, and read from a file."""
+    run = "tune_jobs.cli run --seeds 1 --graph"
+    tenth, whole = (
+        measure(f"scale-free, {agents:,} agents", f"{run} scale-free --agents {agents}", 1) for agents in (10**5, 10**6)
+    )
+    longer, larger = whole.seconds / tenth.seconds, whole.worker / tenth.worker
+    print(f"Ten times the edges take {longer:.1f} times as long, and {larger:.1f} times the memory.")
+    with tempfile.NamedTemporaryFile(suffix=".csv") as file:
+        pd.DataFrame(np.random.default_rng(0).integers(10**6, size=(10**7, 2))).to_csv(file, header=False, index=False)
+        file.flush()
+        measure("a file of ten million edges", f"{run} {file.name} --steps 100", 1)
+
+
+def thinning() -> None:
+    run = "tune_jobs.cli run --algorithm q-learning --size 20 --seeds 2 --keep-every 1000 --steps"
+    tenth, whole = (measure(f"{steps:,} steps, thinned", f"{run} {steps}") for steps in (10**5, 10**6))
+    print(f"Ten times the steps take {whole.worker / tenth.worker:.2f} times the worker's memory.")
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (cores, growth, many)}
+    parts = {part.__name__: part for part in (cores, growth, many, edges, thinning)}
     for chosen in sys.argv[1:] or parts:
         parts[chosen]()

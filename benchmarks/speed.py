@@ -1,25 +1,28 @@
-"""`make bench`: time per run and step on one core, and its ratio to a plain baseline."""
+"""`make bench`: time per run and step on one core, as a ratio to a plain baseline. ARGS may name its parts."""
 
-import atexit
 import os
+import runpy
 import subprocess
 import sys
 import tempfile
-import time
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from functools import partial
+from importlib.util import find_spec
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import torch
 
-from benchmarks import plain
+from benchmarks import commands, plain, sequential
+from benchmarks.timing import STEPS, compare, seconds_of, show, timed
 from spgg.algorithms import training
-from spgg.inputs.grid import Grid
-from spgg.stacks.stack import Stack
+from spgg.inputs.grid import Grid, stack_from
 from spgg.worker import private_ray
 from tune_jobs.punishment_grid import STUDY
 
-SIZE, STEPS, EARLY = 200, 1000, 50
-RLLIB_SIZE = 30
+SIZE, RLLIB_SIZE = 200, 30
 # A sample of the punishment grid, as large as one of its trials.
 STACK = {"punishment": STUDY.grid["punishment"], "r": "2:6:0.25", "seeds": 2}
 
@@ -32,88 +35,97 @@ def fine_the_rich(lattice: np.ndarray, payoff: np.ndarray, fine: float = 1.0) ->
     return -fine * ((lattice == 0) & (payoff > payoff.mean()))
 
 
-def seconds_of(step: plain.Step, count: int) -> float:
-    """The median, so that a disturbance cannot flatter us."""
-    step()
-    times = []
-    for _ in range(count):
-        start = time.perf_counter()
-        step()
-        times.append(time.perf_counter() - start)
-    return float(np.median(times))
+def idle(world: Any) -> Iterator[np.ndarray]:
+    while True:
+        yield world.strategy
 
 
-def ours(**settings: Any) -> tuple[float, float]:
-    """Seconds per run and step, with building the algorithm: over the first steps, and over all."""
-    times = []
-    for steps in (EARLY, EARLY, STEPS):  # the first one compiles
-        grid = Grid.of({"size": SIZE, "steps": steps} | settings)
-        start = time.perf_counter()
-        engine = training.build(Stack.of(grid.runs(), grid.inputs))
-        while not engine.train()["done"]:
-            pass
-        times.append((time.perf_counter() - start) / (steps * len(engine.stack)))
-        engine.stop()
-    return times[1], times[2]
-
-
-def whole_sweep() -> float:
-    """The main job as a user runs it, with starting Ray, storing the runs and writing the report."""
-    with tempfile.TemporaryDirectory() as folder:
-        start = time.perf_counter()
-        command = [sys.executable, "-m", "tune_jobs.punishment_grid", "--address", "local", "--out", folder]
-        subprocess.run(command, check=True, capture_output=True)
-        return (time.perf_counter() - start) / (len(Grid.of(STUDY.grid).runs()) * STEPS)
-
-
-def compare(name: str, step: plain.Step, count: int, rows: dict[str, dict[str, Any]]) -> tuple[float, list[float]]:
-    """The baseline is timed before and after our rows, and its better time counts."""
-    before = seconds_of(step, count)
-    times = {row: ours(**settings) for row, settings in rows.items()}
-    baseline = min(before, seconds_of(step, count))
-    print(f"{name}: {baseline * 1e3:.2f} ms")
-    for row, own in times.items():
-        show(row, own, baseline)
-    return baseline, [whole for _, whole in times.values()]
-
-
-def show(name: str, times: tuple[float | None, float], baseline: float) -> None:
-    cells = [f"{own * 1e6:9.1f} µs {baseline / own:9,.0f}×" if own else " " * 23 for own in times]
-    print(f"  {name:36}", *cells, flush=True)
-
-
-def main() -> None:
-    if hasattr(os, "sched_setaffinity"):
-        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
-    torch.set_num_threads(1)
-    private_ray.start(cpus=1)  # for stock RLlib. Its private home also takes the folder that RLlib logs to
-    atexit.register(private_ray.stop)
-    stock = plain.stock_rllib(RLLIB_SIZE)
-    print(f"\nOne core, L={SIZE}. Time per run and step, and the ratio to the baseline above it.")
-    print(" " * 38, f"first {EARLY} steps".rjust(23), f"all {STEPS} steps".rjust(23))
-
-    bonuses = {"algorithm": "lmfppo", "reward": bonus, "b": STACK["punishment"], "r": STACK["r"], "seeds": 2}
-    learners: dict[str, dict[str, Any]] = {
-        "LMFPPO-UBP, single run": {"seeds": 1},
+def learners() -> None:
+    rows: dict[str, dict[str, Any]] = {
+        "LMFPPO-UBP, one run alone": {},
         f"LMFPPO-UBP, stack of {len(Grid.of(STACK).runs())}": STACK,
+        "a user's local term, the same stack": STACK | {"punishment": 0, "reward": bonus, "b": STACK["punishment"]},
+        "a whole-lattice term, stack of 17": {"reward": fine_the_rich, "r": STACK["r"]},
     }
-    terms = {
-        "a user's local term, the same stack": bonuses,
-        "a whole-lattice term, stack of 17": {"reward": fine_the_rich, "r": STACK["r"], "seeds": 1},
-    }
-    ppo, (_, punished, local, _) = compare("Per-agent PyTorch PPO", plain.per_agent_ppo(SIZE), 50, learners | terms)
-    show("the whole punishment grid command", (None, whole_sweep()), ppo)
-    print(f"  The local term takes {local / punished:.2f} times as long as UBP.")
+    # Each stack has 17 values of r around the graph's threshold, and one seed, whose network is drawn in that time.
+    for graph, r in {"moore": "5:9:0.25", "triangular": "3.5:7.5:0.25", "honeycomb": "1.25:5.25:0.25"}.items():
+        rows[f"{graph}, stack of 17"] = {"graph": graph, "r": r}
+    for graph in ("random-regular", "scale-free"):
+        rows[f"{graph}, stack of 17"] = {"graph": graph, "agents": SIZE**2, "r": STACK["r"]}
+    compare("Per-agent PyTorch PPO", plain.per_agent_ppo(SIZE), 30, rows)
 
-    small = {row: settings | {"size": RLLIB_SIZE} for row, settings in learners.items()}
-    compare(f"Stock RLlib PPO, with all rows at L={RLLIB_SIZE}", stock, 5, small)
+
+def main_job() -> None:
+    """As a user runs it, with starting Ray, storing the runs and writing the report."""
+    before = seconds_of(step := plain.per_agent_ppo(SIZE), 30)
+    with tempfile.TemporaryDirectory() as folder:
+        words = [sys.executable, "-m", "tune_jobs.punishment_grid", "--address", "local", "--out", folder]
+        seconds = timed(partial(subprocess.run, words, check=True, capture_output=True))
+    print(f"Per-agent PyTorch PPO: {(baseline := min(before, seconds_of(step, 30))) * 1e3:.2f} ms")
+    show("the whole punishment grid command", seconds / (len(Grid.of(STUDY.grid).runs()) * STEPS), baseline)
+
+
+def rllib() -> None:
+    """Last, since it changes this process's home: RLlib starts Ray, and leaves a folder there."""
+    private_ray.start(cpus=1)
+    try:
+        rows = {"LMFPPO-UBP, one run alone": {"size": RLLIB_SIZE}}
+        compare(f"Stock RLlib PPO at L={RLLIB_SIZE}", plain.stock_rllib(RLLIB_SIZE), 5, rows)
+    finally:
+        sys.modules["ray"].shutdown()
+        private_ray.stop()
+
+
+def baselines() -> None:
     for name, step in (("fermi", plain.fermi), ("q-learning", plain.q_learning)):
         # At the default r neither strategy dies out, so no step is saved.
-        rows = {
-            f"{name}, {size}": {"algorithm": name, "seeds": n} for size, n in (("single run", 1), ("stack of 16", 16))
-        }
-        compare(f"Vectorised PyTorch {name}", step(SIZE), 300, rows)
+        compare(f"Vectorised PyTorch {name}", step(SIZE), 300, {f"{name}, stack of 4": {"algorithm": name, "seeds": 4}})
 
+
+def rules() -> None:
+    rows = {"a rule that yields world.strategy": {"algorithm": idle, "start": "random", "steps": 5000}}
+    compare("Payoffs with np.roll", plain.numpy_payoffs(SIZE), 1000, rows)
+    study = runpy.run_path(str(Path(__file__).parents[1] / "examples/conditional_cooperators.py"))["STUDY"]
+    rows = {"the example's rule": study.grid | {"steps": STEPS, "seeds": 2}}
+    compare("Zhao et al. in plain NumPy at L=100", plain.conditional_cooperators(100), 1000, rows)
+
+
+def gpu() -> None:
+    if find_spec("triton"):
+        subprocess.run([sys.executable, "-m", "benchmarks.gpu"], check=True)
+    if not torch.cuda.is_available():
+        print("There is no GPU to time.")
+        return
+
+    def train(device: str) -> None:
+        trainer = training.build(stack_from(STACK), device)
+        while not trainer.train()["done"]:
+            pass
+
+    train("cuda")  # which compiles
+    on_cpu, on_gpu = (
+        timed(partial(train, device)) / (len(Grid.of(STACK).runs()) * STEPS) for device in ("cpu", "cuda")
+    )
+    print(f"The stack on one core: {on_cpu * 1e6:.1f} µs")
+    show(f"on the {torch.cuda.get_device_name()}", on_gpu, on_cpu)
+
+
+@contextmanager
+def one_core() -> Iterator[None]:
+    allowed = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else None
+    if allowed:
+        os.sched_setaffinity(0, {min(allowed)})
+    yield
+    if allowed:
+        os.sched_setaffinity(0, allowed)
+
+
+PARTS = {part.__name__: part for part in (learners, main_job, baselines, rules, gpu)}
+PARTS |= {"sequential": sequential.main, "commands": commands.main, "rllib": rllib}
 
 if __name__ == "__main__":
-    main()
+    torch.set_num_threads(1)
+    print(f"{SIZE**2:,} agents. Time per run and step on one core, and the ratio to the baseline above it.")
+    for name in sys.argv[1:] or PARTS:
+        with nullcontext() if name == "commands" else one_core():
+            PARTS[name]()

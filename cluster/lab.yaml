@@ -12,9 +12,17 @@ auth:
   ssh_user: researcher  # EDIT
   ssh_private_key: ~/.ssh/spgg  # EDIT: a key made for this, with no passphrase. Ray copies it to the head
 
+# Ray reads every file below these, so the checkout's .venv and results are not among them.
 file_mounts:
-  ~/spgg: .
-rsync_exclude: [/.git, /.venv, /results, __pycache__, .*_cache]
+  ~/spgg/spgg: spgg
+  ~/spgg/analysis: analysis
+  ~/spgg/tune_jobs: tune_jobs
+  ~/spgg/examples: examples
+  ~/spgg/cluster: cluster
+  ~/spgg/pyproject.toml: pyproject.toml
+  ~/spgg/requirements.txt: requirements.txt
+  ~/spgg/README.md: README.md
+rsync_exclude: [__pycache__]
 
 setup_commands:
   - bash ~/spgg/cluster/node.sh install

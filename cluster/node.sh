@@ -19,7 +19,11 @@ install() {
     "$python" -m venv --clear "$env"
   fi
   "$env/bin/pip" install --quiet -r "$checkout/requirements.txt"
-  "$env/bin/pip" install --quiet --no-deps -e "$checkout"
+  # Installing the link again would take it away for a moment, from under a node that shares this home.
+  if ! cmp -s "$checkout/pyproject.toml" "$env/pyproject.toml"; then
+    "$env/bin/pip" install --quiet --no-deps -e "$checkout"
+    cp "$checkout/pyproject.toml" "$env"
+  fi
 }
 
 # `ray exec`, `ray attach` and `ray down` find ray and python through ~/.bashrc.
@@ -35,12 +39,19 @@ start() {
   local address
   read -r _ _ address _ <<<"${SSH_CONNECTION:-}"
   ulimit -n 65536 2>/dev/null || true
+  # A second `ray up` leaves a running Ray of this version alone, and with it any study.
+  local stamp=/tmp/ray/spgg-$UID wanted
+  wanted="$("$env/bin/ray" --version) $*"
+  if [ "$(cat "$stamp" 2>/dev/null)" = "$wanted" ] && pgrep -u "$UID" -f 'raylet.*--temp_dir=/tmp/ray ' >/dev/null; then
+    return
+  fi
   "$env/bin/ray" stop
   "$env/bin/ray" start ${address:+"--node-ip-address=$address"} "$@"
+  echo "$wanted" >"$stamp"
 }
 
 case ${1:-} in
-  install | path) "$1" ;;
+  install | path) { flock 9; "$1"; } 9>"$HOME/.spgg-env.lock" ;;  # nodes may share a home
   head) start --head --port=6379 --dashboard-host=127.0.0.1 --autoscaling-config="$HOME/ray_bootstrap_config.yaml" ;;
   worker) start --address="$RAY_HEAD_IP:6379" ;;
   *) echo "usage: node.sh install | path | head | worker" >&2 && exit 2 ;;

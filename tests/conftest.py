@@ -7,9 +7,9 @@ import torch
 from hypothesis import settings
 
 from spgg.stacks import devices
-from spgg.worker import trial
+from spgg.worker import training
 from tune_jobs.sweeps import sessions
-from tune_jobs.sweeps.compute import Compute
+from tune_jobs.sweeps.compute import Compute, Request
 from tune_jobs.sweeps.events import Progress
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
@@ -29,9 +29,9 @@ def in_process(monkeypatch):
     """Train each trial here, in place of Tune, which spends seconds on new actors for every sweep."""
 
     class Here:
-        def fit(self, tasks, compute, tell):
+        def fit(self, tasks, tell):
             for index, task in enumerate(tasks):
-                for news in trial.run(pickle.loads(task.stack), 0, "here"):
-                    tell(Progress(index, news))
+                for news in training.run(pickle.loads(task.stack), 0, "here"):
+                    tell(Progress(index, pickle.dumps(news)))
 
-    monkeypatch.setattr(sessions, "connect", lambda *args: nullcontext((Here(), Compute("this process", 2, 0))))
+    monkeypatch.setattr(sessions, "connect", lambda *args: nullcontext((Here(), Compute(Request(), [{"CPU": 2}], []))))

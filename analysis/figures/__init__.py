@@ -2,12 +2,11 @@
 
 import pandas as pd
 
-from ..views import View
+from ..views import FEW_POINTS, View
 from . import agents, curves, degrees, distributions, dynamics, phase, policy
 from .style import Picture, picture, styled
 
-__all__ = ["FEW_POINTS", "agents", "draw", "draw_boundary"]
-FEW_POINTS = 8
+__all__ = ["agents", "draw", "draw_boundary"]
 
 
 def _examples(view: View) -> pd.DataFrame:

@@ -71,7 +71,7 @@ def boundary(thresholds: pd.DataFrame) -> tuple[Figure, str] | None:
         axes.set_ylabel(labels.axis(y))
     else:
         shown = [({}, thresholds.head(30))]
-        rows = labels.points(shown[0][1], names or ["algorithm", "punishment"])
+        rows = labels.points(shown[0][1], names or tables.main_settings(thresholds))
         axes.set_yticks(range(len(rows)), [style.wrapped(row) for row in rows])
     for index, ((key, found), look) in enumerate(zip(shown, style.looks(len(shown)), strict=True)):
         errors = [found["threshold"] - found["ci_low"], found["ci_high"] - found["threshold"]]

@@ -17,6 +17,8 @@ from spgg.model import catalogue
 from spgg.model.functions import Function, Rule, describe
 from spgg.model.terms import Term
 
+_LAZY_ANNOTATIONS = "from __future__ import annotations"  # what only they name is not in the copy
+
 
 class Shipped(Function):
     """Travels to workers by value, so they need none of the user's files."""
@@ -30,7 +32,8 @@ class Shipped(Function):
         sources = b"".join(self.files.values()).decode(errors="replace")
         spelled = all(line in sources and "..." not in line for line in found.values) and not found.modules
         stored = {name: (copies / name).read_bytes() for name in self.files if (copies / name).is_file()}
-        return re.fullmatch(rf"{self.name}#\w{{12}}", label) is not None and spelled and stored == self.files
+        files = {name: own.removeprefix(f"{_LAZY_ANNOTATIONS}\n".encode()) for name, own in self.files.items()}
+        return re.fullmatch(rf"{self.name}#\w{{12}}", label) is not None and spelled and stored in (files, self.files)
 
     def __reduce__(self) -> tuple[Any, ...]:
         from ray import cloudpickle
@@ -64,7 +67,7 @@ def from_function(function: Any, files: dict[str, bytes] | None = None, kind: Ki
     if not isinstance(function, FunctionType) or not function.__name__.isidentifier():
         raise TermError(f"The {kind.NOUN} {function!r} is not a named function. Define it with `def`.")
     found, name = PortableDependencies(function), function.__name__
-    files = files or {f"{name}.py": "\n".join(dict.fromkeys(found.statements)).encode()}
+    files = files or {f"{name}.py": "\n".join(dict.fromkeys([_LAZY_ANNOTATIONS, *found.statements])).encode()}
     return kind(
         function, name, f"{kind.PREFIX}{name}#{found.fingerprint[:10]}", files
     )  # the first release's have 12 digits

@@ -21,38 +21,54 @@ _BETA, _BETA_SQUARE = map(tl.constexpr, network.BETAS)
 
 
 @triton.jit
-def _tile(start: Any, rows: Any, columns: Any, ROWS: tl.constexpr, COLUMNS: tl.constexpr) -> Any:
+def _tile(start: tl.tensor, rows: tl.tensor, columns: tl.tensor, ROWS: tl.constexpr, COLUMNS: tl.constexpr) -> Any:
     """The places of a matrix within a flat array, and which of them exist."""
     row, column = tl.arange(0, ROWS)[:, None], tl.arange(0, COLUMNS)[None, :]
     return start + row * columns + column, (row < rows) & (column < columns)
 
 
 @triton.jit
-def _load(flat: Any, start: Any, rows: Any, columns: Any, ROWS: tl.constexpr, COLUMNS: tl.constexpr) -> Any:
+def _load(
+    flat: tl.tensor, start: tl.tensor, rows: tl.tensor, columns: tl.tensor, ROWS: tl.constexpr, COLUMNS: tl.constexpr
+) -> Any:
     places, exist = _tile(start, rows, columns, ROWS, COLUMNS)
     return tl.load(flat + places, exist, 0.0)
 
 
 @triton.jit
-def _product(left: Any, right: Any) -> Any:
+def _product(left: tl.tensor, right: tl.tensor) -> Any:
     return tl.dot(left, right, input_precision="ieee")
 
 
 @triton.jit
-def _layer(weights: Any, start: Any, values: Any, inputs: Any, outputs: Any, OUTPUTS: tl.constexpr) -> Any:
+def _layer(
+    weights: tl.tensor,
+    start: tl.tensor,
+    values: tl.tensor,
+    inputs: tl.tensor,
+    outputs: tl.tensor,
+    OUTPUTS: tl.constexpr,
+) -> Any:
     """Its matrix, and its output before any ReLU."""
     matrix = _load(weights, start, inputs, outputs, values.shape[1], OUTPUTS)
     return matrix, _product(values, matrix) + _load(weights, start + inputs * outputs, 1, outputs, 1, OUTPUTS)
 
 
 @triton.jit
-def _relu(values: Any) -> Any:
+def _relu(values: tl.tensor) -> Any:
     return tl.where(values < 0, 0.0, values)  # which keeps a NaN
 
 
 @triton.jit
 def outputs(
-    weights: Any, seen: Any, out: Any, length: Any, rows: Any, features: Any, hidden: Any, WIDTH: tl.constexpr
+    weights: tl.tensor,
+    seen: tl.tensor,
+    out: tl.tensor,
+    length: tl.tensor,
+    rows: tl.tensor,
+    features: tl.tensor,
+    hidden: tl.tensor,
+    WIDTH: tl.constexpr,
 ) -> None:
     """For the tile of rows that begins at `TILE` times the second program id."""
     run, first = tl.program_id(0).to(tl.int64), tl.program_id(1) * _TILE
@@ -66,7 +82,9 @@ def outputs(
 
 
 @triton.jit
-def pool(counts: Any, rewards: Any, old: Any, sums: Any, gamma: tl.float64, TEXTBOOK: tl.constexpr) -> None:
+def pool(
+    counts: tl.tensor, rewards: tl.tensor, old: tl.tensor, sums: tl.tensor, gamma: tl.float64, TEXTBOOK: tl.constexpr
+) -> None:
     """`sums` gets each state's share, advantages above and below 0 by action, residual, and the mean square."""
     run, state, code = tl.program_id(0).to(tl.int64), tl.arange(0, _TILE), tl.arange(0, 256)
     agents = _load(counts, run * _STATES * _CODES, _STATES, _CODES, _TILE, 256).to(tl.float64)
@@ -97,19 +115,19 @@ def pool(counts: Any, rewards: Any, old: Any, sums: Any, gamma: tl.float64, TEXT
 
 
 @triton.jit
-def _column(matrix: Any, index: Any) -> Any:
+def _column(matrix: tl.tensor, index: tl.tensor) -> Any:
     return tl.sum(tl.where(tl.arange(0, _TILE)[None, :] == index, matrix, 0.0), 1).to(tl.float64)
 
 
 @triton.jit
-def _log_chances(out: Any) -> Any:
+def _log_chances(out: tl.tensor) -> Any:
     lead = _column(out, 1) - _column(out, 0)
     rest = tl.log(1 + tl.exp(-tl.abs(lead)))
     return tl.minimum(-lead, 0.0) - rest, tl.minimum(lead, 0.0) - rest
 
 
 @triton.jit
-def _action(own: Any, log_chance: Any, old: Any, weight: Any, clip: Any) -> Any:
+def _action(own: tl.tensor, log_chance: tl.tensor, old: tl.tensor, weight: tl.tensor, clip: tl.tensor) -> Any:
     """One action's surrogate and entropy, and the loss's gradient at its log chance."""
     gain, loss, ratio, chance = (
         tl.load(own + _TILE),
@@ -124,7 +142,15 @@ def _action(own: Any, log_chance: Any, old: Any, weight: Any, clip: Any) -> Any:
 
 @triton.jit
 def _adam(
-    weights: Any, means: Any, squares: Any, start: Any, rows: Any, columns: Any, gradient: Any, rate: Any, root: Any
+    weights: tl.tensor,
+    means: tl.tensor,
+    squares: tl.tensor,
+    start: tl.tensor,
+    rows: tl.tensor,
+    columns: tl.tensor,
+    gradient: tl.tensor,
+    rate: tl.tensor,
+    root: tl.tensor,
 ) -> None:
     places, exist = _tile(start, rows, columns, gradient.shape[0], gradient.shape[1])
     mean = _BETA * tl.load(means + places, exist, 0.0) + (1 - _BETA) * gradient
@@ -137,21 +163,21 @@ def _adam(
 
 @triton.jit
 def learn(
-    weights: Any,
-    moments: Any,
-    seen: Any,
-    old: Any,
-    sums: Any,
-    entropy_weights: Any,
-    losses: Any,
-    length: Any,
-    features: Any,
-    hidden: Any,
-    clip: Any,
-    value_weight: Any,
-    max_norm: Any,
-    rate: Any,
-    root: Any,
+    weights: tl.tensor,
+    moments: tl.tensor,
+    seen: tl.tensor,
+    old: tl.tensor,
+    sums: tl.tensor,
+    entropy_weights: tl.tensor,
+    losses: tl.tensor,
+    length: tl.tensor,
+    features: tl.tensor,
+    hidden: tl.tensor,
+    clip: tl.tensor,
+    value_weight: tl.tensor,
+    max_norm: tl.tensor,
+    rate: tl.tensor,
+    root: tl.tensor,
     WIDTH: tl.constexpr,
 ) -> None:
     """One epoch: the forward pass, the loss, its gradient, the clipping and Adam's step."""

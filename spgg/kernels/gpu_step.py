@@ -21,18 +21,26 @@ _TAPS = tl.constexpr(len(codes.STENCIL))
 
 
 @triton.jit
-def _splitmix(key: Any, index: Any) -> Any:
-    word = key + (index.to(tl.uint64) + 1) * tl.full((), _GAMMA, tl.uint64)
+def _splitmix(key: tl.tensor, index: tl.tensor) -> Any:
+    word = key + (tl.cast(index, tl.uint64) + 1) * tl.full((), _GAMMA, tl.uint64)
     word = (word ^ (word >> 30)) * tl.full((), _FIRST, tl.uint64)
     word = (word ^ (word >> 27)) * tl.full((), _SECOND, tl.uint64)
     return word ^ (word >> 31)
 
 
 @triton.jit(do_not_specialize=["step"])
-def draw(states: Any, chances: Any, keys: Any, actions: Any, agents: Any, step: Any, BLOCK: tl.constexpr) -> None:
+def draw(
+    states: tl.tensor,
+    chances: tl.tensor,
+    keys: tl.tensor,
+    actions: tl.tensor,
+    agents: tl.tensor,
+    step: tl.tensor,
+    BLOCK: tl.constexpr,
+) -> None:
     run, agent = tl.program_id(1).to(tl.int64), tl.program_id(0) * BLOCK + tl.arange(0, BLOCK)
     key, inside = tl.load(keys + run).to(tl.uint64), agent < agents
-    coarse, fine = _splitmix(key, _PER_STEP * step + _COARSE), _splitmix(key, _PER_STEP * step + _FINE)
+    coarse, fine = _splitmix(key, step * _PER_STEP + _COARSE), _splitmix(key, step * _PER_STEP + _FINE)
     byte = (_splitmix(coarse, agent >> 3) >> ((agent & 7) * 8).to(tl.uint64)) & 255
     uniform = ((byte << 45) | (_splitmix(fine, agent) >> 19)).to(tl.float64)
     state = tl.load(states + run * agents + agent, inside, 0)
@@ -41,12 +49,12 @@ def draw(states: Any, chances: Any, keys: Any, actions: Any, agents: Any, step: 
 
 
 @triton.jit
-def _wrap(position: Any, size: Any) -> Any:
+def _wrap(position: tl.tensor, size: tl.tensor) -> Any:
     return tl.where(position < 0, position + size, tl.where(position >= size, position - size, position))
 
 
 @triton.jit
-def count(states: Any, actions: Any, counts: Any, size: Any, BLOCK: tl.constexpr) -> None:
+def count(states: tl.tensor, actions: tl.tensor, counts: tl.tensor, size: tl.tensor, BLOCK: tl.constexpr) -> None:
     run, agent = tl.program_id(1).to(tl.int64), tl.program_id(0) * BLOCK + tl.arange(0, BLOCK)
     first, inside, row, column = run * size * size, agent < size * size, agent // size, agent % size
     code = tl.zeros((BLOCK,), tl.int32)

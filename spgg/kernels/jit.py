@@ -11,7 +11,10 @@ from spgg.model.settings import digest
 
 _HERE = Path(__file__).parent
 _INLINED = ("codes", "streams", "imitation", "catalogue")
-_SOURCES = [*sorted(_HERE.glob("*.py")), *(_HERE.parent / f"model/{name}.py" for name in _INLINED)]
+_SOURCES = [
+    *(path for path in sorted(_HERE.glob("*.py")) if not path.name.startswith("gpu")),
+    *(_HERE.parent / f"model/{name}.py" for name in _INLINED),
+]
 # Numba notices an edit to a kernel's own file, but not to a kernel or constant that it inlines.
 _VERSION = digest(b"".join(path.read_bytes() for path in _SOURCES))
 

@@ -31,9 +31,10 @@ class Stack:
     runs: tuple[Run, ...]
     # The starts, networks, code and policies that labels in the settings stand for.
     inputs: Mapping[str, Any] = field(default_factory=dict)
-    # Steps to keep a snapshot of, besides the powers of ten and the last.
+    # Steps to take a snapshot at, besides those that are stored.
     frames: frozenset[int] = frozenset()
     keep_every: int = 1
+    watched: tuple[int, ...] = ()  # the runs whose frames TensorBoard shows
 
     @classmethod
     def of(cls, runs: Sequence[Run], inputs: Mapping[str, Any], keep_every: int = 1) -> "Stack":
@@ -108,5 +109,8 @@ class Stack:
         """Their sum."""
         return np.sum(list(self.tables(run).values()), axis=0)
 
+    def stores(self, step: int) -> bool:
+        return step in SNAPSHOT_STEPS or step == self.common.steps
+
     def keeps(self, step: int) -> bool:
-        return step in SNAPSHOT_STEPS or step == self.common.steps or step in self.frames
+        return self.stores(step) or step in self.frames

@@ -78,7 +78,9 @@ def encode(stack: Stack, history: History, policies: Mapping[str, Any], device: 
     rows |= {f"late_{name}": values[good] for name, values in history.late_means().items()}
     owner = pa.DictionaryArray.from_arrays(np.repeat(np.arange(len(ids), dtype=np.int32), len(history.steps)), ids)
     steps = np.tile(history.steps.astype(np.int32), len(ids))
-    kept = [(run, index, step) for run, index in zip(ids, good, strict=True) for step in sorted(history.snapshots)]
+    kept = [
+        (r, i, step) for r, i in zip(ids, good, strict=True) for step in sorted(filter(stack.stores, history.snapshots))
+    ]
     tables = {
         "runs": rows,
         "series": {"run": owner, "step": steps} | {name: values.ravel() for name, values in series.items()},

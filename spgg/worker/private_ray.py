@@ -14,6 +14,7 @@ import psutil
 
 # Ray adds some 70 bytes to its temporary folder's path, and a socket's path may have 107.
 _LONGEST_TEMPORARY = 20
+PREFIX = "spgg"
 _folders: list[str] = []
 
 
@@ -23,7 +24,7 @@ def _temporary_folder() -> str:
         for name in ("TMPDIR", "TEMP", "TMP"):  # without these, Python falls back to the system's own
             os.environ.pop(name, None)
         tempfile.tempdir = None
-    return tempfile.mkdtemp(prefix="spgg")
+    return tempfile.mkdtemp(prefix=PREFIX)
 
 
 def start(cpus: int, gpus: int | None = None) -> None:

@@ -64,7 +64,9 @@ def test_algorithms_are_paired_by_seed_at_their_own_defaults(invent):
     grid = Grid.of({"size": 3, "algorithm": "lmfppo-ubp,lmfppo", "r": "4,5", "seeds": 12})
     results = invent([grid], lambda run: run.seed < (9 if run.settings.punishment and run.settings.r == 4 else 1))
     first, second = comparisons.comparisons(results.runs).to_dict("records")
-    assert (first["wins"], first["losses"], first["p_value"], first["p_holm"]) == (8, 0, 2 / 2**8, 4 / 2**8)
+    assert (first["wins"], first["losses"], first["p_value"], first["p_holm"]) == pytest.approx(
+        (8, 0, 2 / 2**8, 4 / 2**8)
+    )
     assert first["difference"] == first["dominance"] == pytest.approx(8 / 12) and first["ci_low"] > 0
     assert second["p_value"] == 1 and second["ci_low"] < 0 < second["ci_high"]
 
@@ -117,7 +119,9 @@ def test_the_algorithm_grid_can_find_a_difference(invent):
         return comparisons.comparisons(invent([grid], lambda run: run.settings.punishment > 0, name=str(changes)).runs)
 
     enough, few = table(), table(seeds=10)
-    assert (enough[enough["algorithm"] == "lmfppo-ubp"]["p_holm"] == 41 / 2**11).all() and set(enough["note"]) == {""}
+    assert (enough[enough["algorithm"] == "lmfppo-ubp"]["p_holm"].round(9) == round(41 / 2**11, 9)).all() and set(
+        enough["note"]
+    ) == {""}
     assert set(few["note"]) == {crossings.TOO_FEW}
 
 

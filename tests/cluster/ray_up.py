@@ -5,65 +5,48 @@ installation is replaced, since the hosts have no network.
 """
 
 import contextlib
-import json
 import os
 import re
 import shutil
 import signal
-import socket
 import subprocess
 import sys
 import urllib.request
 from pathlib import Path
 
 import pandas as pd
-import psutil
 import yaml
 
-from tests.cluster.sandbox import HOME, PRIVATE, UNSHARE, enter, shell
-from tests.helpers import ROOT, assert_same_runs, trial_workers, wait_for
+from tests.cluster.hosts import ADDRESSES, Host, build_network, listens, nodes_with_results
+from tests.cluster.sandbox import HOME, enter, shell
+from tests.helpers import ROOT, alive, assert_same_runs, trial_workers, wait_for
 
-STUDY = "python tune_jobs/punishment_grid.py --quick --steps 200:207:1 --seeds 6"  # eight stacks
+STUDY = "python tune_jobs/punishment_grid.py --quick --steps 600:611:1 --seeds 6"  # twelve stacks
 RESULTS = "results/punishment-grid-quick"
-ADDRESSES = {"head": "10.77.0.10", "worker1": "10.77.0.11", "worker2": "10.77.0.12"}
+RULE = """
+import time
+import helper
 
-
-class Host:
-    """Its own network, processes, name, home and sshd."""
-
-    def __init__(self, name):
-        resources = json.dumps({"CPU": 1} if name == "head" else {"CPU": 1, "GPU": 1})  # logical GPUs
-        script = f"""
-            set -e; hostname {name}; {PRIVATE}
-            echo "export RAY_OVERRIDE_RESOURCES='$1'" > {HOME}/.bashrc
-            until ip link show {name} >/dev/null 2>&1; do sleep 0.1; done
-            ip link set lo up; ip address add {ADDRESSES[name]}/24 dev {name}; ip link set {name} up
-            /usr/sbin/sshd -D -f /run/sshd_config; exit $?
-        """
-        self.process = psutil.Popen([*UNSHARE, "sh", "-c", script, "sh", resources])
-        self.init = wait_for(self.process.children, f"{name} to boot")[0]
-        self.home = Path(f"/proc/{self.init.pid}/root{HOME}")
-        shell(f"ip link add to-{name} master lan up type veth peer name {name} netns {self.init.pid}")
-        wait_for(lambda: listens(ADDRESSES[name], 22), f"sshd on {name}")
-
-
-def listens(address, port):
-    with socket.socket() as probe:
-        return probe.connect_ex((address, port)) == 0
+def slow(world):
+    time.sleep(1)
+    while True:
+        yield helper.choose(world)
+"""
+HELPER = "def choose(world): return world.strategy[world.random_neighbour()]"
+OWN = "python -m tune_jobs.cli run --algorithm tune_jobs/rule.py:slow --size 10 --steps 20:31:1 --seeds 2"
 
 
 def build_lab():
     Path("/run/sshd").mkdir()
-    shell("ip link add lan up type bridge && ip address add 10.77.0.1/24 dev lan")
+    build_network()
     shell("for key in host user; do ssh-keygen -q -t ed25519 -N '' -f /run/$key; done")
     Path("/run/sshd_config").write_text(
         "HostKey /run/host\nAuthorizedKeysFile /run/user.pub\nStrictModes no\nPasswordAuthentication no\nPidFile none\n"
     )
     others = [line for line in Path("/etc/passwd").read_text().splitlines() if not line.startswith("root:")]
     Path("/run/passwd").write_text("\n".join([f"root:*:0:0::{HOME}:/bin/bash", *others, ""]))
-    Path("/run/hosts").write_text("127.0.0.1 localhost\n" + "".join(f"{a} {n}\n" for n, a in ADDRESSES.items()))
-    shell("mount --bind /run/passwd /etc/passwd && mount --bind /run/hosts /etc/hosts")
-    return {name: Host(name) for name in ADDRESSES}
+    shell("mount --bind /run/passwd /etc/passwd")
+    return {name: Host(name, "/usr/sbin/sshd -D -f /run/sshd_config", 22) for name in ADDRESSES}
 
 
 def prepare_laptop():
@@ -74,6 +57,8 @@ def prepare_laptop():
     config["auth"] = {"ssh_user": "root", "ssh_private_key": "/run/user"}
     config["setup_commands"][0] = f"ln -sfn '{sys.prefix}' ~/spgg-env"
     (checkout / "lab.yaml").write_text(yaml.safe_dump(config))
+    (checkout / "results").mkdir()
+    (checkout / "results/dangling").symlink_to("nowhere")
     os.chdir(checkout)
 
 
@@ -87,12 +72,28 @@ def fetch(url):
 def background(line):
     process = subprocess.Popen(line, shell=True, stdout=subprocess.DEVNULL, stderr=subprocess.STDOUT, process_group=0)
     yield
-    os.killpg(process.pid, signal.SIGTERM)
+    with contextlib.suppress(ProcessLookupError):
+        os.killpg(process.pid, signal.SIGTERM)
 
 
-def nodes_with_results(folder):
-    files = folder.glob("trials/[0-9a-f]*/runs.parquet")
-    return {node.split("/")[0] for file in files for node in pd.read_parquet(file, columns=["node"])["node"]}
+def own_rule(head):
+    """Its files are on the head alone. The sweep is killed, resumed, and meanwhile meets a second `ray up`."""
+    for folder in (head.home / "spgg/tune_jobs", Path("tune_jobs")):
+        (folder / "rule.py").write_text(RULE)
+        (folder / "helper.py").write_text(HELPER)
+    line, remote = f"ray exec lab.yaml 'cd spgg && {OWN} --out results/own'", head.home / "spgg/results/own"
+    with background(line):
+        wait_for(lambda: nodes_with_results(remote) - {"head"}, "the rule to run on a worker")
+        (driver,) = (own for own in head.init.children(recursive=True) if own.cmdline()[:3] == OWN.split()[:3])
+        driver.kill()
+    assert len(list(remote.glob("trials/[0-9a-f]*"))) < 12
+    servers = [own for own in head.init.children(recursive=True) if own.name() == "gcs_server"]
+    resumed = subprocess.Popen(line, shell=True, stdout=subprocess.DEVNULL)
+    shell("ray up -y --no-config-cache lab.yaml")
+    assert resumed.wait(300) == 0 and servers and alive(servers) == servers
+    shell(f"{OWN} --out own")
+    assert_same_runs(remote, "own")
+    print("A rule with a helper file ran on the workers, resumed after a kill, and outlived a second `ray up`.")
 
 
 def main():
@@ -102,10 +103,14 @@ def main():
     wait_for(lambda: re.search(r"/2\.0 GPU", shell("ray exec lab.yaml 'ray status || true'")), "both workers to join")
     print("ray up: a head and two workers have joined.")
 
+    said = shell(f"python -m tune_jobs.cli run --address {ADDRESSES['head']}:6379 || true")
+    assert "no node of the cluster" in said, said
+    own_rule(hosts["head"])
+
     log = HOME / "study.log"
     study = subprocess.Popen(f"ray exec lab.yaml 'cd spgg && {STUDY}' > {log} 2>&1", shell=True)
     remote = hosts["head"].home / "spgg" / RESULTS
-    wait_for(lambda: nodes_with_results(remote) == {"worker1", "worker2"} or study.poll() is not None, "results", 400)
+    wait_for(lambda: nodes_with_results(remote) >= {"worker1", "worker2"} or study.poll() is not None, "results", 400)
     assert study.poll() is None, log.read_text()
     wait_for(lambda: trial_workers(hosts["worker2"].init.pid), "a trial on worker2")
     hosts["worker2"].init.kill()
@@ -113,6 +118,7 @@ def main():
     assert study.wait(600) == 0, log.read_text()
     print(log.read_text())
     assert "a cluster of 3 nodes (3 CPUs, 2 GPUs)" in log.read_text()
+    assert log.read_text().count("PyTorch cannot use the GPU") == 1 and "Runs on CPU cores" in log.read_text()
     assert "was lost, and is tried again" in log.read_text()
 
     assert not listens(ADDRESSES["head"], 8265), "The dashboard is exposed"
@@ -127,7 +133,9 @@ def main():
     shell("ray down -y lab.yaml")
     assert not listens(ADDRESSES["head"], 6379)
     assert not (hosts["worker1"].home / "spgg/results").exists()
-    shell(f"{STUDY} --out alone")
+    # The head's launcher file is still there.
+    shutil.copy(hosts["head"].home / "ray_bootstrap_config.yaml", HOME)
+    assert "Running on this machine" in shell(f"{STUDY} --out alone")
     assert_same_runs(RESULTS, "alone")
     print(pd.read_csv(f"{RESULTS}/runs.csv")["node"].value_counts().to_string())
     print("ray down: done. The fetched results equal a single machine's.")

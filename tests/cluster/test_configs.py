@@ -20,7 +20,11 @@ from tests.helpers import ROOT
 def test_ray_accepts_the_file_and_adds_none_of_its_own_commands(file):
     validate_config(config := prepare_config(yaml.safe_load((ROOT / file).read_text())))
     commands = [line for name, lines in config.items() if name.endswith("_commands") for line in lines]
-    assert config["auth_mode"] == "token" and config["file_mounts"] == {"~/spgg": "."}
+    assert config["auth_mode"] == "token"
+    assert all(
+        target == f"~/spgg/{source}" and (ROOT / source).exists() for target, source in config["file_mounts"].items()
+    )
+    assert not {".", ".venv", "results"} & set(config["file_mounts"].values())
     assert {line.removeprefix("bash ~/spgg/cluster/node.sh ") for line in commands} == {
         "install",
         "path",
@@ -63,8 +67,19 @@ def test_the_nodes_are_created_against_moto(tmp_path, monkeypatch):
         )
 
 
+def test_nodes_that_share_a_home_install_one_at_a_time(tmp_path):
+    (tools := tmp_path / "spgg-env/bin").mkdir(parents=True)
+    (tools / "python").write_text("#!/bin/sh\necho Python 3.11.7")
+    (tools / "pip").write_text("#!/bin/sh\necho in >> ~/log; sleep 0.2; echo out >> ~/log")
+    for tool in tools.iterdir():
+        tool.chmod(0o755)
+    words = ["bash", ROOT / "cluster/node.sh", "install"]
+    nodes = [subprocess.Popen(words, env=os.environ | {"HOME": str(tmp_path)}) for _ in range(3)]
+    assert [node.wait() for node in nodes] == [0] * 3 and (tmp_path / "log").read_text().split() == ["in", "out"] * 4
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("script", ["ray_up", "autoscaling", "kills"])
+@pytest.mark.parametrize("script", ["ray_up", "autoscaling", "slurm", "kills"])
 def test_real_clusters(script):
     assert os.geteuid() == 0, "These make namespaces, so they need root"
     subprocess.run([sys.executable, "-m", f"tests.cluster.{script}"], cwd=ROOT, check=True, timeout=1200)

@@ -32,7 +32,8 @@ class Preset:
     quick: dict[str, Any] = field(default_factory=dict)
 
     def values(self, quick: bool) -> dict[str, Any]:
-        return self.grid | ({"size": 30, "steps": 150, "seeds": 6} | self.quick if quick else {})
+        size = {} if "agents" in self.grid else {"size": 30}
+        return self.grid | (size | {"steps": 150, "seeds": 6} | self.quick if quick else {})
 
 
 class _Parser(argparse.ArgumentParser):
@@ -165,7 +166,7 @@ def parse(words: Sequence[str], study: Preset | None) -> tuple[str, dict[str, An
     if study:
         command = "run"
         parser: argparse.ArgumentParser = _Parser(usage="%(prog)s [settings] [options]")
-        grid = "; ".join(f"{name} {values}" for name, values in study.grid.items())
+        grid = "; ".join(f"{name} {getattr(values, '__name__', values)}" for name, values in study.grid.items())
         parser.description = f"{study.title}: {grid}. Flags override this grid.".replace("%", "%%")
         _quick(parser)
         _places(parser, study.name)

@@ -1,73 +1,30 @@
-"""TensorBoard events: one named run per grid point, with its mean over the seeds against lattice steps.
+"""TensorBoard events: one named run per grid point, with its mean over the seeds against steps. And some pictures.
 
 Tune's own logger would write one anonymous run per stack, and its hyperparameters only at the end.
 """
 
 import json
-import math
 import re
-import struct
 import time
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import google_crc32c
 import numpy as np
-from tensorboard.compat.proto.event_pb2 import Event, SessionLog
-from tensorboard.plugins.hparams import metadata, plugin_data_pb2
 
-from spgg.model import settings as declared
 from spgg.model.settings import Settings
-from spgg.stacks.news import Curves
-from spgg.stacks.record import GAME_SERIES, SERIES, watched_steps
+from spgg.stacks.news import Curves, News
+from spgg.stacks.record import SERIES, watched_steps
+from spgg.stacks.stack import Stack
 from spgg.store.files import write_atomically, writing
 from spgg.store.results import Results
+from tune_jobs.sweeps import board_events
 
 # TensorBoard's page crawls beyond this many runs.
 MOST_POINTS = 2000
-
-
-def _tag(name: str) -> str:
-    return f"{'game' if name in GAME_SERIES else 'learner' if name in SERIES else 'own'}/{name}"
-
-
-def _masked(content: bytes) -> bytes:
-    crc = google_crc32c.value(content)
-    return struct.pack("<I", ((crc >> 15 | crc << 17) + 0xA282EAD8) & 0xFFFFFFFF)
-
-
-def _record(event: Any) -> bytes:
-    """TFRecord framing. TensorBoard's writer computes these checksums in Python, which takes seconds for a grid."""
-    event.wall_time = time.time()
-    content = event.SerializeToString()
-    length = struct.pack("<Q", len(content))
-    return length + _masked(length) + content + _masked(content)
-
-
-def _header(point: Settings) -> bytes:
-    info = plugin_data_pb2.SessionStartInfo(group_name=point.id, start_time_secs=time.time())
-    for name, value in (values := point.columns()).items():
-        if declared.applies(name, values):
-            setattr(info.hparams[name], "string_value" if isinstance(value, str) else "number_value", value)
-    described = Event()
-    data = metadata.create_summary_metadata(plugin_data_pb2.HParamsPluginData(session_start_info=info))
-    described.summary.value.add(tag=metadata.SESSION_START_INFO_TAG, metadata=data, tensor=metadata.NULL_TENSOR)
-    # START makes an open TensorBoard drop what it has read from this point's earlier file.
-    start = Event(step=0, session_log=SessionLog(status=SessionLog.START))
-    return b"".join(map(_record, [Event(file_version="brain.Event:2"), start, described]))
-
-
-def _scalars(curves: Curves) -> bytes:
-    records, tags = [], list(map(_tag, curves.means))
-    for step, values in zip(curves.steps.tolist(), np.transpose(list(curves.means.values())).tolist(), strict=True):
-        event = Event(step=step)
-        add = event.summary.value.add
-        for tag, value in zip(tags, values, strict=True):
-            if not math.isnan(value):
-                add(tag=tag, simple_value=value)
-        records.append(_record(event))
-    return b"".join(records)
+MOST_WATCHED = 12
+FRAMES = 10  # all that TensorBoard shows of a run
 
 
 def run_name(point: Settings) -> str:
@@ -85,28 +42,58 @@ class Board:
         except (OSError, ValueError, TypeError):
             self._runs = {}
         self._live: dict[str, tuple[int, Path, int]] = {}  # the trial that feeds a point, its file and last step
+        self._films: dict[str, Path] = {}
+
+    def _open(self, name: str, content: bytes = b"") -> Path:
+        """A new file for this run of TensorBoard's, in place of any earlier one."""
+        file = self.path / name / f"events.out.tfevents.{time.time():.6f}.spgg"
+        with writing(file):
+            file.parent.mkdir(parents=True, exist_ok=True)
+            for old in file.parent.glob("events.out.tfevents.*.spgg"):
+                old.unlink()
+            file.write_bytes(board_events.opening() + content)
+        return file
 
     def _begin(self, point: Settings) -> Path | None:
         if point.id not in self._runs and len(self._runs) >= MOST_POINTS:
             return None
-        self._runs[point.id], folder = 0, self.path / run_name(point)
-        file = folder / f"events.out.tfevents.{time.time():.6f}.spgg"
-        with writing(file):
-            folder.mkdir(parents=True, exist_ok=True)
-            for old in folder.glob("events.out.tfevents.*.spgg"):
-                old.unlink()
-            file.write_bytes(_header(point))
-        return file
+        self._runs[point.id] = 0
+        return self._open(run_name(point), board_events.settings(point))
+
+    def watching(self, stacks: list[Stack]) -> list[Stack]:
+        """The same stacks, with one run marked at each of a few grid points, spread over the sweep."""
+        firsts: dict[str, tuple[int, int]] = {}
+        for index, stack in enumerate(stacks):
+            for place, run in enumerate(stack.runs if stack.common.topology.is_lattice else ()):
+                firsts.setdefault(run.settings.id, (index, place))
+        count = min(len(firsts), max(MOST_WATCHED - len(list(self.path.glob("pictures/*"))), 0))
+        stacks, places = list(stacks), list(firsts.values())
+        for index, place in (places[(2 * at + 1) * len(places) // (2 * count)] for at in range(count)):
+            frames = frozenset(
+                [0, *np.geomspace(1, stacks[index].common.steps, FRAMES - 1).round().astype(int).tolist()]
+            )
+            stacks[index] = replace(stacks[index], frames=frames, watched=(*stacks[index].watched, place))
+        return stacks
+
+    def show(self, figures: Iterable[Path]) -> None:
+        """The report's main figures."""
+        if content := b"".join(board_events.image(f"report/{file.stem}", 0, file.read_bytes()) for file in figures):
+            self._open("report", content)
 
     def _append(self, point: Settings, file: Path, curves: Curves) -> None:
         with writing(file), file.open("ab") as events:
-            events.write(_scalars(curves))
+            events.write(board_events.scalars(curves))
         if curves.steps[-1] == point.steps:
             self._runs[point.id] = curves.runs
 
-    def update(self, trial: int, points: Mapping[str, Settings], news: Mapping[str, Curves]) -> None:
+    def update(self, trial: int, points: Mapping[str, Settings], news: News) -> None:
         """While a sweep runs, a point shows the seeds of the first trial that reports it."""
-        for name, curves in news.items():
+        for name, frames in news.pictures.items():
+            if 0 in frames:
+                self._films[name] = self._open(f"pictures/{run_name(points[name])}")
+            with writing(self._films[name]), self._films[name].open("ab") as events:
+                events.writelines(board_events.lattice(step, cells) for step, cells in frames.items())
+        for name, curves in news.curves.items():
             if name not in self._live and (begun := self._begin(points[name])):
                 self._live[name] = trial, begun, -1
             owner, file, last = self._live.get(name, (None, self.path, 0))

@@ -1,8 +1,11 @@
 """The driver's side of a Tune experiment: store what trials send, and keep the bar and TensorBoard up to date."""
 
+import pickle
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from typing import Any
 
+from spgg.stacks.news import News
 from spgg.stacks.stack import Stack
 from spgg.store.folder import Folder
 from tune_jobs.sweeps import planning
@@ -11,14 +14,31 @@ from tune_jobs.sweeps.console import Console
 from tune_jobs.sweeps.events import Event, GivenUp
 
 
+class Work:
+    """What each kind of device has done in a sweep."""
+
+    def __init__(self) -> None:
+        self.runs: Counter[str] = Counter()
+        self.seconds: defaultdict[str, float] = defaultdict(float)
+        self.notices: set[str] = set()
+
+    def lines(self) -> list[str]:
+        names = {"cpu": "CPU cores", "cuda": "GPUs"}
+        rates = {device: runs / self.seconds[device] for device, runs in sorted(self.runs.items())}
+        return [f"Runs on {names[d]}: {self.runs[d]:,}, at {rate:.3g} a second per trial." for d, rate in rates.items()]
+
+
 class Collector:
-    def __init__(self, stacks: Sequence[Stack], folder: Folder, board: Board, console: Console, bar: Any) -> None:
+    def __init__(
+        self, stacks: Sequence[Stack], folder: Folder, board: Board, console: Console, bar: Any, work: Work
+    ) -> None:
+        self.work = work
         self.stacks, self.folder, self.board, self.console, self.bar = stacks, folder, board, console, bar
         self.points = {run.settings.id: run.settings for stack in stacks for run in stack.runs}
         self.failures: dict[str, str] = {}  # by run id
-        work = [planning.seconds(stack) for stack in stacks]
-        whole = sum(work)
-        self._shares, self._progress = [part / whole for part in work], [0.0] * len(stacks)
+        seconds = [planning.seconds(stack) for stack in stacks]
+        whole = sum(seconds)
+        self._shares, self._progress = [part / whole for part in seconds], [0.0] * len(stacks)
         self._finished, self._total = 0, sum(map(len, stacks))
 
     def __call__(self, event: Event) -> None:
@@ -28,11 +48,20 @@ class Collector:
             self.failures |= {run.id: event.reason for run in self.stacks[event.task].runs}
             self._advance(event.task, 1.0, ended=True)
         else:
-            for files in event.news.files:
-                self.folder.add_trial(files)
-            self.board.update(event.task, self.points, event.news.curves)
-            self.failures |= event.news.failures
-            self._advance(event.task, event.news.progress, event.news.done)
+            self._receive(event.task, pickle.loads(event.news))
+
+    def _receive(self, task: int, news: News) -> None:
+        for files in news.files:
+            self.folder.add_trial(files)
+        self.board.update(task, self.points, news)
+        self.failures |= news.failures
+        if news.notice and news.notice not in self.work.notices:
+            self.work.notices.add(news.notice)
+            self.console.say(news.notice)
+        if news.files:
+            self.work.runs[news.device] += len(self.stacks[task]) - len(news.failures)
+            self.work.seconds[news.device] += news.seconds
+        self._advance(task, news.progress, news.done)
 
     def _advance(self, index: int, progress: float, ended: bool) -> None:
         if ended:

@@ -9,12 +9,15 @@ import queue
 import sys
 import threading
 import traceback
+from collections.abc import Iterator
 from contextlib import suppress
+from pathlib import Path
 from typing import Any, BinaryIO
 
 from spgg.errors import SpggError
 from spgg.worker import private_ray
 from tune_jobs.sweeps import compute
+from tune_jobs.sweeps.events import Order
 
 
 def _connect(request: compute.Request) -> None:
@@ -52,26 +55,33 @@ def main() -> None:
         pickle.dump((kind, content), outgoing)
         outgoing.flush()
 
-    request = None
-    while True:
-        name, *arguments = calls.get()
-        try:
-            if name == "fit":
-                from tune_jobs.sweeps import tuning
+    def connect(request: compute.Request, log: Path) -> None:
+        with log.open("ab") as file:
+            for stream in (sys.stdout, sys.stderr):
+                os.dup2(file.fileno(), stream.fileno())
+        if "ray" not in sys.modules or not sys.modules["ray"].is_initialized():
+            _connect(request)
+        send("result", compute.survey(request))
 
-                tuning.fit(arguments[0], arguments[1], lambda event: send("event", event))
+    def orders() -> Iterator[Order]:
+        while True:
+            name, *arguments = calls.get()
+            if name == "connect":
+                connect(*arguments)
+            else:
+                yield Order(arguments[0], lambda event: send("event", event))
                 send("result", None)
-                continue
-            with open(arguments[1], "ab") as log:
-                for stream in (sys.stdout, sys.stderr):
-                    os.dup2(log.fileno(), stream.fileno())
-            if request is None:
-                _connect(request := arguments[0])
-            send("result", compute.survey(request))
-        except Exception as error:
-            traceback.print_exc()
-            known = isinstance(error, SpggError)
-            send("error", str(error) if known else f"Ray failed (see ray.log): {type(error).__name__}: {error}")
+
+    try:
+        _, request, log = calls.get()
+        connect(request, log)
+        from tune_jobs.sweeps import tuning
+
+        tuning.serve(request, orders().__next__)
+    except Exception as error:
+        traceback.print_exc()
+        known = isinstance(error, SpggError)
+        send("error", str(error) if known else f"Ray failed (see ray.log): {type(error).__name__}: {error}")
 
 
 if __name__ == "__main__":

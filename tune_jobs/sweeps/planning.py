@@ -1,4 +1,4 @@
-"""Cutting the missing runs into stacks, one for each Tune trial."""
+"""Cutting the missing runs into stacks, which Tune's trials take one by one."""
 
 import math
 import shutil
@@ -6,7 +6,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from spgg.algorithms import training
 from spgg.errors import SpggError
 from spgg.model.settings import Run, Settings
 from spgg.stacks import cost
@@ -14,7 +13,6 @@ from spgg.stacks.stack import Stack
 
 # Past this many runs, the weights and Adam's moments outgrow the cache faster than the fixed cost shrinks.
 MOST_RUNS = 256
-MOST_GPU_RUNS = 1024
 STACK_BYTES = 256 * 2**20
 # A fault loses at most a trial, and the last trial leaves other cores idle.
 TRIAL_SECONDS = 8.0
@@ -40,16 +38,12 @@ def worker_bytes(points: Iterable[Settings], inputs: Mapping[str, Any], availabl
     return most
 
 
-def _count(group: Stack, gpu: bool, slots: int, fair_share: float) -> int:
+def _count(group: Stack, slots: int, fair_share: float) -> int:
     """How many stacks to make of runs that could all share one."""
     once, each = cost.seconds(group)
     most = STACK_BYTES // cost.memory(group)[1]
-    if group.common.sampler == "per-agent":
-        most = 1
-    elif gpu and training.can_use_gpu(group):
-        most = min(4 * most, MOST_GPU_RUNS)
-    else:  # long trials are accepted where short ones would mostly pay the fixed cost
-        most = min(most, MOST_RUNS, int(max(TRIAL_SECONDS, 5 * once) / each))
+    # Long trials are accepted where short ones would mostly pay the fixed cost.
+    most = min(most, MOST_RUNS if group.common.sampler == "pooled" else 1, int(max(TRIAL_SECONDS, 5 * once) / each))
     count = math.ceil(len(group) / max(most, 1))
     work = each * len(group)
     if work > fair_share / 2:  # a large part of the sweep: give every slot the same number of stacks
@@ -85,15 +79,13 @@ def check_disk(runs: Sequence[Run], inputs: Mapping[str, Any], keep_every: int, 
     return None
 
 
-def stacks(
-    runs: Sequence[Run], inputs: Mapping[str, Any], slots: int, gpu: bool = False, keep_every: int = 1
-) -> list[Stack]:
+def stacks(runs: Sequence[Run], inputs: Mapping[str, Any], slots: int, keep_every: int = 1) -> list[Stack]:
     """Longest first, so that the short ones fill the gaps at the end."""
     groups = _groups(runs, inputs, keep_every)
     fair_share = sum(map(seconds, groups)) / slots
     planned = []
     for group in groups:
-        count = _count(group, gpu, slots, fair_share)
+        count = _count(group, slots, fair_share)
         cuts = [len(group) * index // count for index in range(count + 1)]
         planned += [Stack.of(group.runs[cuts[index] : cuts[index + 1]], inputs, keep_every) for index in range(count)]
     return sorted(planned, key=lambda stack: -round(math.log2(seconds(stack))))

@@ -17,18 +17,21 @@ from typing import Any, NamedTuple, Protocol
 from spgg.errors import SpggError
 from tune_jobs.sweeps.compute import Compute, Request, survey
 from tune_jobs.sweeps.console import Console
-from tune_jobs.sweeps.events import Listener, Task
+from tune_jobs.sweeps.events import Listener, Order, Task
 
 
 class Session(Protocol):
-    def fit(self, tasks: Sequence[Task], compute: Compute, tell: Listener) -> None: ...
+    def fit(self, tasks: Sequence[Task], tell: Listener) -> None: ...
 
 
 class _UsersRay:
-    def fit(self, tasks: Sequence[Task], compute: Compute, tell: Listener) -> None:
+    def __init__(self, request: Request) -> None:
+        self._request = request
+
+    def fit(self, tasks: Sequence[Task], tell: Listener) -> None:
         from tune_jobs.sweeps import tuning
 
-        tuning.fit(tasks, compute, tell)
+        tuning.serve(self._request, iter([Order(tasks, tell), None]).__next__)
 
 
 class _Surroundings(NamedTuple):
@@ -75,8 +78,8 @@ class _Host:
                 return content
             tell(content)
 
-    def fit(self, tasks: Sequence[Task], compute: Compute, tell: Listener) -> None:
-        self.call("fit", tasks, compute, tell=tell)
+    def fit(self, tasks: Sequence[Task], tell: Listener) -> None:
+        self.call("fit", tasks, tell=tell)
 
     def close(self) -> None:
         if self.surroundings.owner == os.getpid():
@@ -108,7 +111,7 @@ def connect(request: Request, worker_bytes: int, console: Console, log: Path) ->
     """Whatever Ray prints goes to `log`."""
     if "ray" in sys.modules and sys.modules["ray"].is_initialized():
         with console.diverting(log):
-            yield _UsersRay(), survey(request)
+            yield _UsersRay(request), survey(request)
         return
     request = request.fitted(worker_bytes)
     host = _take(_Surroundings.now(request), log)

@@ -10,19 +10,22 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from spgg import __version__
 from spgg.algorithms import play, training
 from spgg.inputs.aliases import Aliases
 from spgg.inputs.grid import Grid, unused
 from spgg.model.functions import Rule
 from spgg.model.settings import Run
+from spgg.store import trial_files
 from spgg.store.files import writing
 from spgg.store.folder import Folder
 from spgg.store.results import Results, load
 from tune_jobs import analyses
 from tune_jobs.sweeps import compute, planning, sessions, study_files
 from tune_jobs.sweeps.board import Board
-from tune_jobs.sweeps.collector import Collector
+from tune_jobs.sweeps.collector import Collector, Work
 from tune_jobs.sweeps.console import Console, stop_on_signals
 from tune_jobs.sweeps.events import Task
 
@@ -47,7 +50,8 @@ class Sweep:
         self.as_stored = Aliases(load(folder.path), inputs)
         self.inputs = {**inputs, **{old: inputs[label] for label, old in self.as_stored.labels.items()}}
         self.failures: dict[Run, str] = {}
-        self.keep_every = 1
+        self._finals: dict[Path, pd.Series] = {}
+        self.keep_every, self.work = 1, Work()
         self._worker_bytes, self._undo = worker_bytes, ExitStack()
         self._session: tuple[sessions.Session, compute.Compute] | None = None
         for note in folder.notes:
@@ -92,7 +96,7 @@ class Sweep:
                 log.touch()
             connection = sessions.connect(self.request, self._worker_bytes, self.console, log)
             self._session = self._undo.enter_context(connection)
-            self.console.say(f"Running on {self._session[1].description}.")
+            self.console.say(f"Running on {self._session[1].describe()}.")
         return self._session
 
     def _meanwhile(self, call: Callable[..., Any], *args: Any) -> None:
@@ -106,20 +110,28 @@ class Sweep:
         self.folder.note_missing(self.failures | dict.fromkeys(missing, NOT_RUN))
         if not missing:
             return
-        # SciPy and Matplotlib take seconds to import, and the driver is idle while trials run.
-        self._meanwhile(lambda: analyses.report)
-
+        self._meanwhile(lambda: (analyses.terminal, analyses.figures))  # the driver is idle until the results come
         session, where = self._connect()
-        stacks = planning.stacks(missing, self.inputs, where.slots, where.gpus_per_trial > 0, self.keep_every)
-        tasks = [Task(pickle.dumps(stack), training.can_use_gpu(stack)) for stack in stacks]
+        stacks = self.board.watching(planning.stacks(missing, self.inputs, where.slots, self.keep_every))
+        tasks = [Task(pickle.dumps(stack), training.can_use_gpu(stack), planning.seconds(stack)) for stack in stacks]
         with self.console.progress(len(missing)) as bar:
-            session.fit(tasks, where, collector := Collector(stacks, self.folder, self.board, self.console, bar))
+            session.fit(tasks, collector := Collector(stacks, self.folder, self.board, self.console, bar, self.work))
         reasons = collector.failures
         self.failures |= {run: reasons[run.id] for run in missing if run.id in reasons}
         self.stored.update(run.id for run in missing if run.id not in reasons)
 
+    def finals(self) -> pd.Series:
+        """The final cooperation of every stored run, by its id. Each trial is read once."""
+        for trial in set(trial_files.trials(self.folder.path)) - self._finals.keys():
+            table = trial_files.read(trial, "runs", ["run", "final_cooperation"]).to_pydict()
+            self._finals[trial] = pd.Series(table["final_cooperation"], table["run"])
+        finals = pd.concat(self._finals.values()) if self._finals else pd.Series()
+        return finals[~finals.index.duplicated()]
+
     def finish(self) -> Results:
         """Bring the folder's own files up to date."""
+        for line in self.work.lines():
+            self.console.say(line)
         results = load(self.folder.path)
         self.folder.note_missing(self.failures)
         self.folder.manifest["sweeps"][-1]["finished"] = not self.failures

@@ -19,7 +19,6 @@ from spgg.model.settings import DEFAULTS, FIELDS, MAX_SEED, OURS, OWN, Run, Sett
 from spgg.model.starts import ANY_SEED, WarmStart
 from spgg.model.values import finite_number
 from spgg.store import columns
-from spgg.store.results import load
 from tune_jobs import analyses
 from tune_jobs.sweeps import PRECISION, jobs, study_files
 from tune_jobs.sweeps.sweep import Sweep
@@ -158,11 +157,12 @@ def find(job: jobs.Job, every: Sequence[Searches]) -> pd.DataFrame:
         jobs.announce(job.console, grids)
         while active := [search for search in running if search.wanted]:
             sweep.run(list({run.id: run for s in active for own in s.wanted.values() for run in own}.values()))
-            finals = load(job.out).runs.set_index("run")["final_cooperation"]
+            finals = sweep.finals()
             for search in active:
                 search.advance(finals)
         found = sweep.folder.manifest["sweeps"][-1]["thresholds"] = [search.record() for search in running]
-        report = analyses.report.write(sweep.finish())
+        report = analyses.report.write(sweep.finish(), always=False)
+        sweep.board.show(report.main_figures)
     table, terminal = analyses.report.threshold_table(found), analyses.terminal
     job.console.say("\n" + terminal.describe(report, gist=terminal.table(analyses.tables.thresholds(table))))
     jobs.check_failures(sweep.failures, job.out)

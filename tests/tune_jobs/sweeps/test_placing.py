@@ -1,5 +1,7 @@
 """Cutting a sweep into stacks, and placing them on nodes."""
 
+import socket
+
 import pytest
 import yaml
 
@@ -8,7 +10,8 @@ from spgg.inputs.grid import Grid
 from spgg.stacks import cost
 from tests.helpers import ROOT
 from tune_jobs.sweeps import compute, planning
-from tune_jobs.sweeps.compute import Request
+from tune_jobs.sweeps.compute import Compute, Request
+from tune_jobs.sweeps.events import Task
 
 
 @pytest.mark.parametrize("slots", [1, 2, 16])
@@ -24,17 +27,49 @@ def test_the_main_job_gives_each_core_the_same_work():
     assert len(stacks) % 2 == 0 and max(map(len, stacks)) - min(map(len, stacks)) <= 1
 
 
-def test_a_head_with_no_gpu_asks_for_those_that_its_autoscaler_can_add(tmp_path, monkeypatch):
-    monkeypatch.setenv("HOME", str(tmp_path))
-    monkeypatch.delenv("RAY_ADDRESS")
-    assert Request.of().address is None
-    (tmp_path / "ray_bootstrap_config.yaml").write_bytes((ROOT / "cluster.yaml").read_bytes())
-    later = compute.launchable(yaml.safe_load((ROOT / "cluster.yaml").read_text()), workers=0)
-    found = compute.place(Request.of(), [{"CPU": 4}], later)
-    assert (found.gpus_per_trial, found.slots, found.grows) == (0.25, 16, True)
+AWS = compute.launchable(yaml.safe_load((ROOT / "cluster.yaml").read_text()), workers=0)
+BIG = [{"CPU": 64, "GPU": 1}] * 3
+
+
+@pytest.mark.parametrize(
+    ("asked", "live", "later", "suited", "others", "seconds", "expected"),
+    [
+        ({}, BIG, [], 500, 0, 8, (12, 180)),
+        ({}, BIG, [], 2, 5, 8, (2, 5)),
+        ({"gpus_per_trial": 0}, BIG, [], 500, 0, 8, (0, 192)),
+        ({"cpus": 20}, BIG, [], 500, 0, 8, (12, 8)),
+        ({}, [{"CPU": 4}], AWS, 500, 0, 8, (16, 4)),
+        ({}, [{"CPU": 4}], AWS, 20, 0, 8, (0, 4)),  # done before a node has booted
+        ({"gpus_per_trial": 0.5}, [{"CPU": 4}], AWS, 20, 0, 8, (8, 4)),
+        ({}, [{"CPU": 4}], AWS, 0, 500, 8, (0, 4)),
+        ({}, [{"CPU": 4}], [{"CPU": 8}, *AWS], 0, 500, 8, (0, 12)),
+        ({}, [{"CPU": 0}], AWS, 0, 500, 8, (0, 1)),
+    ],
+)
+def test_trials_with_and_without_a_gpu(asked, live, later, suited, others, seconds, expected):
+    tasks = [Task(b"", True, seconds)] * suited + [Task(b"", False, seconds)] * others
+    assert Compute(Request(address="auto", **asked), live, later).trials(tasks) == expected
 
 
 @pytest.mark.parametrize("later", [[], [{"CPU": 8}]])
 def test_a_request_that_no_node_can_meet_is_refused(later):
     with pytest.raises(SpggError, match="--gpus-per-trial 0"):
-        compute.place(Request(gpus_per_trial=0.5, address="auto"), [{"CPU": 4}], later)
+        Compute(Request(gpus_per_trial=0.5, address="auto"), [{"CPU": 4}], later).describe()
+
+
+@pytest.mark.parametrize(("ports", "address"), [({"6379"}, "auto"), (set(), None)])
+def test_the_launchers_file_means_a_head_only_while_its_ray_runs(tmp_path, monkeypatch, ports, address):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.delenv("RAY_ADDRESS")
+    monkeypatch.setattr(compute, "_joined_ports", lambda: ports)
+    assert Request.of().address is None
+    (tmp_path / "ray_bootstrap_config.yaml").write_bytes((ROOT / "cluster.yaml").read_bytes())
+    assert Request.of().address == address
+
+
+def test_a_cluster_of_which_this_machine_is_no_node_is_refused():
+    with (
+        socket.create_server(("127.0.0.1", 0)) as head,
+        pytest.raises(SpggError, match=r"no node.*ray start --address"),
+    ):
+        Request.of(address=f"127.0.0.1:{head.getsockname()[1]}")

@@ -1,5 +1,6 @@
 """Whole sweeps through the Python calls."""
 
+import io
 import shutil
 import sys
 from pathlib import Path
@@ -18,7 +19,7 @@ from spgg.inputs import fingerprints, user_code
 from spgg.model.settings import Run
 from spgg.stacks.stack import Stack
 from spgg.store.folder import Folder
-from spgg.worker import trial
+from spgg.worker import training
 from tests import terms
 from tests.helpers import DATA, assert_same_runs, trained
 from tune_jobs import cli
@@ -52,7 +53,7 @@ def test_the_folder_holds_what_the_algorithm_computed(first):
 
 
 def test_tensorboard_has_named_curves_and_settings_for_each_point(first):
-    folders = sorted(path for path in (first.path / "tensorboard").iterdir() if path.is_dir())
+    folders = sorted(path for path in (first.path / "tensorboard").glob("lmfppo*"))
     assert len(folders) == 2 and folders[0].name.startswith("lmfppo-ubp punishment=0.5 r=3.0")
     events = EventAccumulator(str(folders[0])).Reload()
     assert {"game/payoff", "game/punishment", "learner/value_loss", "learner/policy_entropy"} <= set(
@@ -154,7 +155,7 @@ def test_a_stored_point_with_rounding_error_is_found_and_extended(tmp_path, in_p
     grid = {"algorithm": "fermi", "size": 5, "steps": 2}
     old = Run(spgg.Settings(r=4.199999999999999, **grid), 0)
     with Folder.open(tmp_path) as folder:
-        folder.add_trial(list(trial.run(Stack((old,)), 0, "here"))[-1].files[0])
+        folder.add_trial(list(training.run(Stack((old,)), 0, "here"))[-1].files[0])
     assert spgg.load(tmp_path).select(r=4.2)["run"].tolist() == [old.id]
     results = tune_jobs.sweep(tmp_path, r=4.2, seeds=2, quiet=True, **grid)
     assert computed == [Run(old.settings, 1)] and len(results.runs) == 2 and len(spgg.load(tmp_path).summary) == 1
@@ -173,3 +174,26 @@ def test_a_term_of_the_first_release_is_recognised(tmp_path, in_process, compute
     assert len(tune_jobs.sweep(folder, reward=mine, **grid).summary) == 1 and [run.seed for run in computed] == [2]
     mine.write_text(mine.read_text().replace("b * ", "2 * b * "))
     assert len(tune_jobs.sweep(folder, reward=mine, **grid).runs) == len(computed) - 1 == 3
+
+
+def test_tensorboard_has_pictures_of_the_lattice_and_the_main_figure(first):
+    def pictures(pattern):
+        events = EventAccumulator(str(next(first.path.glob(f"tensorboard/{pattern}"))), {"images": 0}).Reload()
+        return {own.step: own.encoded_image_string for tag in events.Tags()["images"] for own in events.Images(tag)}
+
+    frames, stored = pictures("pictures/*r=3.0*"), first.snapshots(first.runs["run"][0])
+    assert len(frames) == 10 and sorted(stored) == [0, 1, 10, 60]
+    for step in (0, 1, 60):
+        assert (np.asarray(Image.open(io.BytesIO(frames[step])))[::25, ::25] == stored[step]).all()
+    assert pictures("report") == {0: (first.path / "figures/cooperation.png").read_bytes()}
+
+
+def test_a_report_is_drawn_again_only_if_it_changed_or_lost_a_file(tmp_path, in_process):
+    def drawn(**more):
+        tune_jobs.sweep(tmp_path, **{"algorithm": "fermi", "size": 4, "steps": 2, "seeds": 2, "quiet": True} | more)
+        return (tmp_path / "report.html").stat().st_mtime_ns
+
+    first = drawn()
+    assert drawn(seeds=1) == first
+    (tmp_path / "figures/dynamics.pdf").unlink()
+    assert first < drawn() < drawn(seeds=3) and (tmp_path / "figures/dynamics.pdf").exists()

@@ -1,0 +1,50 @@
+"""Sequential Fermi with K = 0.5 against `fermi.c`, both from one random start of 40,000 agents."""
+
+import ctypes
+import shutil
+import subprocess
+import tempfile
+from functools import partial
+from pathlib import Path
+
+from benchmarks.timing import finished, show, timed
+from spgg.inputs.grid import stack_from
+from spgg.stacks.stack import Stack
+
+CASES = [
+    ("square", 3.8, 1000),
+    ("square", 4.3, 1000),
+    ("square", 5.3, 1000),
+    ("random-regular", 4.4, 300),
+    ("scale-free", 2.6, 100),
+]
+
+
+def _in_c(stack: Stack, folder: str) -> float:
+    (graph,), settings, strategies = stack.graphs, stack.common, stack.start(0)
+    library, fixed = f"{folder}/{settings.graph}.so", [f"-DDEGREE={graph.degrees[0]}"] * graph.is_regular
+    if not Path(library).exists():
+        source = str(Path(__file__).with_name("fermi.c"))
+        subprocess.run(
+            ["cc", "-O3", "-march=native", "-shared", "-fPIC", *fixed, source, "-o", library, "-lm"], check=True
+        )
+    arrays = [ctypes.c_void_p(own.ctypes.data) for own in (*graph.lists, strategies)]
+    numbers = graph.agents, settings.steps, ctypes.c_double(settings.r), ctypes.c_double(settings.noise)
+    return timed(partial(ctypes.CDLL(library).run, *arrays, *numbers)) / settings.steps
+
+
+def main() -> None:
+    if not shutil.which("cc"):
+        print("Sequential Fermi is skipped: there is no C compiler.")
+        return
+    print("Sequential Fermi, against plain C:")
+    with tempfile.TemporaryDirectory() as folder:
+        for graph, r, steps in CASES:
+            settings = {"algorithm": "fermi", "update_order": "sequential", "noise": 0.5, "start": "random", "r": r}
+            settings |= {"graph": graph} | ({} if graph == "square" else {"agents": 40_000})
+            finished(stack_from(settings | {"steps": 1}))
+            baseline = _in_c(stack := stack_from(settings | {"steps": steps}), folder)
+            seconds = min(timed(partial(finished, stack)) for _ in range(2)) / steps
+            baseline, last = min(baseline, _in_c(stack, folder)), finished(stack).history.cooperation()[0, -1]
+            assert 0 < last < 1, "A strategy died out, so spgg skipped steps"
+            show(f"{graph}, r = {r}, where C takes {baseline * 1e3:.2f} ms", seconds, baseline)

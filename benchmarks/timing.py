@@ -1,0 +1,56 @@
+"""What the benchmarks share. A shared machine's speed drifts, so a baseline is timed before and after our rows."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from spgg.algorithms import training
+from spgg.inputs.grid import stack_from
+from spgg.stacks.stack import Stack
+
+STEPS = 1000
+
+
+def timed(call: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    call()
+    return time.perf_counter() - start
+
+
+def seconds_of(step: Callable[[], object], count: int) -> float:
+    """The median, so that a disturbance cannot flatter us."""
+    step()
+    return float(np.median([timed(step) for _ in range(count)]))
+
+
+def finished(stack: Stack) -> training.Trainer:
+    trainer = training.build(stack)
+    while not trainer.train()["done"]:
+        pass
+    trainer.stop()
+    return trainer
+
+
+def ours(**settings: Any) -> float:
+    """Seconds per run and step, with drawing the graph and building the algorithm, but not with compiling."""
+    finished(stack_from(settings | {"steps": 2, "seeds": 1}))
+    stack = stack_from({"steps": STEPS} | settings)
+    return timed(lambda: finished(stack)) / (stack.common.steps * len(stack))
+
+
+def show(name: str, seconds: float, baseline: float) -> None:
+    ratio = baseline / seconds
+    print(f"  {name:44} {seconds * 1e6:9.1f} µs {ratio:9,.{0 if ratio > 20 else 1}f}×", flush=True)
+
+
+def compare(name: str, step: Callable[[], object], count: int, rows: dict[str, dict[str, Any]]) -> float:
+    """The baseline's better time counts, and is returned."""
+    before = seconds_of(step, count)
+    times = {row: ours(**settings) for row, settings in rows.items()}
+    baseline = min(before, seconds_of(step, count))
+    print(f"{name}: {baseline * 1e3:.2f} ms")
+    for row, own in times.items():
+        show(row, own, baseline)
+    return baseline

@@ -1,0 +1,30 @@
+"""The local cooperation reward of MAPPO-LCR, by the authors of LMFPPO-UBP (GitHub: geek12138).
+
+    python examples/mappo_lcr.py
+
+Their critic is centralised, and ours is not. We have no published threshold to compare with. Our argument puts it at
+r = 5 − ζ/4 = 4.25. RESULT
+"""
+
+from tune_jobs import Study
+
+
+def local_cooperation(strategy: int, neighbours: int, zeta: float = 3.0) -> float:
+    return zeta * (neighbours + strategy) / 4
+
+
+STUDY = Study(
+    name="mappo-lcr",
+    title="A reward for local cooperation",
+    grid={
+        "algorithm": "ppo",
+        "reward": local_cooperation,
+        "entropy": 0.001,
+        "r": "3.8:4.7:0.1",
+        "size": 200,
+        "seeds": 20,
+    },
+)
+
+if __name__ == "__main__":
+    STUDY.main()

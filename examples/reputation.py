@@ -1,0 +1,32 @@
+"""Reputation as a reward term with memory, under LMFPPO. It is an illustration, and follows no paper.
+
+    python examples/reputation.py
+
+An agent is paid `prize` times its standing, a running mean of its actions. Cooperating now adds (1 − memory)·prize at
+once, so a learner that looked no further would have its threshold at r = 5 − (1 − memory)·prize. RESULT
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from tune_jobs import Study
+
+
+def reputation(world: Any, prize: float = 1.0, memory: float = 0.5) -> Iterator[np.ndarray]:
+    standing = np.zeros(world.agents)
+    while True:
+        standing = memory * standing + (1 - memory) * world.strategy
+        world.record(standing=standing.mean())
+        yield prize * standing
+
+
+STUDY = Study(
+    name="reputation",
+    title="Reputation",
+    grid={"algorithm": "lmfppo", "reward": reputation, "memory": [0, 0.5], "r": "3.5:5:0.25", "size": 50, "steps": 200},
+)
+
+if __name__ == "__main__":
+    STUDY.main()

@@ -1,0 +1,35 @@
+"""The team utility of TUC-PPO, by the authors of LMFPPO-UBP (GitHub: geek12138).
+
+    python examples/tuc_ppo.py
+
+Its Lagrangian term has no gradient in the policy, so it is left out. The learner's settings are spgg's defaults.
+The authors report cooperation from r = 3.3. RESULT
+"""
+
+import numpy as np
+
+from tune_jobs import Study
+
+
+def team_utility(strategy: np.ndarray, neighbours: np.ndarray, payoff: np.ndarray, r: float) -> np.ndarray:
+    """Added to the payoff, this gives the reward (1 − m)·payoff + m·utility."""
+    utility = strategy * (r * (neighbours + strategy + 1) / 5 - 1)
+    mix = 1 / (1 + np.exp(-utility.mean() / (payoff.mean() + 1e-8)))
+    return mix * (utility - payoff)
+
+
+STUDY = Study(
+    name="tuc-ppo",
+    title="Team utility",
+    grid={
+        "algorithm": "ppo",
+        "reward": team_utility,
+        "own_group_weight": 2,
+        "r": "2.7:3.9:0.2",
+        "size": 200,
+        "steps": 300,
+    },
+)
+
+if __name__ == "__main__":
+    STUDY.main()
