@@ -16,7 +16,7 @@ CASES = [
     ("square", 4.3, 1000),
     ("square", 5.3, 1000),
     ("random-regular", 4.4, 300),
-    ("scale-free", 2.6, 100),
+    ("scale-free", 3.5, 100),
 ]
 
 

@@ -1,12 +1,14 @@
 """Figures that suit whatever grid a view holds."""
 
+from functools import cache
+
 import pandas as pd
 
 from ..views import FEW_POINTS, View
 from . import agents, curves, degrees, distributions, dynamics, phase, policy
-from .style import Picture, picture, styled
+from .style import Picture, panels, picture, styled
 
-__all__ = ["agents", "draw", "draw_boundary"]
+__all__ = ["agents", "draw", "draw_boundary", "prepare"]
 
 
 def _examples(view: View) -> pd.DataFrame:
@@ -23,6 +25,13 @@ def _examples(view: View) -> pd.DataFrame:
         points = lines[len(lines) // 2][1]
     mixed = int((points["mean"] - 0.5).abs().argmin())
     return points.iloc[sorted({0, mixed, len(points) - 1})]
+
+
+@cache
+def prepare() -> None:
+    """Load the fonts and the writers of PNG and PDF, which the first figure would wait for."""
+    with styled():
+        picture("", panels(1, 1, 1, 1)[0], "")
 
 
 def draw(view: View) -> list[Picture]:

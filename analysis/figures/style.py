@@ -6,14 +6,20 @@ import textwrap
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import matplotlib as mpl
 import numpy as np
+from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
+
+from spgg.errors import SpggError
+from spgg.store.files import write_atomically
 
 # Okabe and Ito's palette.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
@@ -23,6 +29,7 @@ STRATEGIES = ListedColormap(["#000000", "#FFFFFF"])
 GREY = "#555555"
 COOPERATION = "mean final cooperation"
 MOST_PANELS = 12
+_FONT = "DejaVu Sans"
 _STYLE: Any = {
     "font.size": 9,
     "axes.titlesize": 9,
@@ -46,11 +53,37 @@ class Picture(NamedTuple):
     width: int  # on a page, in CSS pixels
 
 
+@cache
+def _fonts() -> list[str]:
+    """Matplotlib's font, cut down to Latin and Greek. Cutting the whole one for each PDF is a third of a report."""
+    small = Path(mpl.get_cachedir(), f"spgg-sans-{mpl.__version__}.ttf")
+    try:
+        if not small.exists():
+            from fontTools import subset, ttLib
+
+            font, content = ttLib.TTFont(font_manager.findfont(_FONT)), io.BytesIO()
+            cutter = subset.Subsetter(
+                subset.Options(layout_features=["kern"], legacy_kern=True, name_IDs="*", hinting=False)
+            )
+            cutter.options.drop_tables += ["FFTM", "MATH"]
+            cutter.populate(text="".join(map(chr, [*range(32, 256), *range(0x391, 0x3CA)])) + "–−…")
+            cutter.subset(font)
+            for record in font["name"].names:
+                if record.nameID in (1, 4, 6, 16):
+                    record.string = "SpggSans"
+            font.save(content)
+            write_atomically(small, content.getvalue())
+        font_manager.fontManager.addfont(small)
+    except (SpggError, OSError, RuntimeError):
+        return [_FONT]
+    return ["SpggSans", _FONT]
+
+
 @contextmanager
 def styled() -> Iterator[None]:
     with mpl.rc_context(), warnings.catch_warnings():
         mpl.rcdefaults()
-        mpl.rcParams.update(_STYLE)
+        mpl.rcParams.update(_STYLE | {"font.family": _fonts()})
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         yield
 

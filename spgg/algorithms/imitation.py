@@ -18,9 +18,11 @@ class Imitators(Stepper):
             square = SquareField(self.stack, run, self._strategies[run])
             tabulate = square_imitation.switching_table if self.sequential else square_imitation.fermi_table
             self.table = tabulate(square.reward_table, self.noise)
+            self.leading = square_imitation.leading_bits(self.table) if self.sequential else None
             self.words = np.empty((square.graph.agents + 1) // 2, np.uint64)
             return square
         field = GraphField(self.stack, run, self._strategies[run])
+        self.pairs = np.empty((2, graph_imitation.BLOCK), np.uint32)
         proportional = self.rule == Imitation.PROPORTIONAL
         self.bounds = imitation.gap_bounds(field.game, field.graph) if proportional else (np.empty(0),) * 2
         return field
@@ -35,10 +37,11 @@ class Imitators(Stepper):
         elif isinstance(field, GraphField):
             common = field.web, self.rule, self.noise, self.bounds, self.keys[run], time
             if self.sequential:
-                graph_imitation.sequential(*common, (field.added, field.extra), field.strategies, field.states)
+                agents = field.strategies, field.states, field.occupancy, field.dividends(), self.pairs
+                graph_imitation.sequential(*common, (field.added, field.extra), *agents)
             else:
                 graph_imitation.synchronous(*common, field.rewards(), field.strategies)
-        self.assess(run, time + 1, field)
+        self.assess(run, time + 1, field, followed=self.sequential)
 
     def _fermi_on_the_square(self, key: int, time: int, field: SquareField) -> None:
         lattice, strategies = (field.codes, field.size), field.strategies
@@ -48,8 +51,8 @@ class Imitators(Stepper):
                     *lattice, field.reward_table, field.extra, self.noise, key, time
                 )
             else:
-                square_imitation.fermi_sequential(*lattice, self.table, key, time)
-            np.floor_divide(field.codes, codes.GROUP * codes.RINGS, out=strategies)
+                square_imitation.fermi_sequential(*lattice, self.table, self.leading, key, time)
+            np.greater_equal(field.codes, codes.GROUP * codes.RINGS, out=strategies.view(bool))
             return
         random = splitmix.randomise(key, time, self.words)
         if field.extra.size:

@@ -38,8 +38,8 @@ class Stepper:
         """Whether nothing can change any more."""
         return False
 
-    def assess(self, run: int, time: int, field: Field) -> None:
-        field.refresh()
+    def assess(self, run: int, time: int, field: Field, followed: bool = False) -> None:
+        field.refresh(followed)
         if self.extras:
             field.extra = self.extras.at(run, time, field.states, field.payoffs)
 

@@ -37,11 +37,15 @@ class Histogram(Rollout):
     """One step on the square lattice, with identical agents pooled. `rewards` is [runs, next code]."""
 
     counts: Tensor  # [runs, state, next code]
-    shares: Tensor  # [runs, next state]
+    occupancy: Tensor  # [runs, next state]
+    agents: int
 
     def add_local(self, name: str, tables: Tensor) -> None:
-        self.rewards.view(-1, codes.STATES, codes.RINGS).add_(tables[:, :, None])
-        self.added[name] = (self.shares * tables).sum(1, keepdim=True)
+        parts: Any = self.rewards, tables, self.occupancy
+        rewards, values, agents = [own.numpy() for own in parts] if devices.compiled(tables.device) else parts
+        rewards = rewards.reshape(-1, codes.STATES, codes.RINGS)
+        rewards += values[:, :, None]
+        self.added[name] = torch.as_tensor((agents * values).sum(1)[:, None] / self.agents)
 
     def columns(self) -> dict[str, Tensor]:
         return super().columns() | {COUNTS: self.counts}

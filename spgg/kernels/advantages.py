@@ -127,12 +127,30 @@ def add_by_row(
     means: np.ndarray,
 ) -> None:
     """Add `tables[run, step, row]` to the reward of each agent that arrives in that row."""
+    values = np.empty(lengths.max())
     for run, step in np.ndindex(means.shape):
         table, after, reward = tables[run, step], rows[run, step + 1], rewards[run, step]
-        agents = np.zeros((4, table.size), np.int64)  # four tallies, since each increment waits for the last
         for agent in range(lengths[run]):
-            row = np.uint32(after[agent])
-            reward[agent] += table[row]
-            agents[agent & 3, row] += weights[run, agent] if weights.shape[1] else 1
-        total = agents.sum(axis=0)
-        means[run, step] = (total * table).sum() / total.sum()
+            values[agent] = table[np.uint32(after[agent])]
+        for agent in range(lengths[run]):
+            reward[agent] += values[agent]
+        if weights.shape[1]:
+            means[run, step] = _weighted_mean(values[: lengths[run]], weights[run])
+        else:
+            means[run, step] = _mean(values[: lengths[run]])
+
+
+@kernel
+def _mean(values: np.ndarray) -> float:
+    total = 0.0
+    for index in range(values.size):
+        total += values[index]
+    return total / values.size
+
+
+@kernel
+def _weighted_mean(values: np.ndarray, weights: np.ndarray) -> float:
+    total, count = 0.0, 0
+    for index in range(values.size):
+        total, count = total + weights[index] * values[index], count + weights[index]
+    return total / count

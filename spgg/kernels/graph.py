@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from spgg.kernels.jit import exact
+from spgg.kernels.jit import exact, inner
 
 
 class Web(NamedTuple):
@@ -21,10 +21,10 @@ class Web(NamedTuple):
     own_weight: float
 
 
-@exact
+@inner
 def _sum_around(starts: np.ndarray, ends: np.ndarray, values: np.ndarray, agent: int, total: float) -> float:
     edge, last = np.uint32(starts[np.uint64(agent)]), np.uint32(starts[np.uint64(agent + 1)])
-    while edge < last:  # most lists are too short to gain from the vector loop that `range` would get
+    while edge < last:
         total += values[np.uint32(ends[edge])]
         edge += np.uint32(1)
     return total
@@ -33,11 +33,16 @@ def _sum_around(starts: np.ndarray, ends: np.ndarray, values: np.ndarray, agent:
 @exact
 def find_states(web: Web, strategies: np.ndarray, states: np.ndarray, occupancy: np.ndarray) -> None:
     starts, ends, first = web.starts, web.ends, web.first
+    # One running count over all lists: a loop for each would mostly wait on its own end.
+    counts, count = np.empty(ends.size + 1, np.uint32), 0
+    counts[0] = 0
     occupancy[:] = 0
+    for edge in range(ends.size):
+        count += strategies[np.uint32(ends[edge])]
+        counts[edge + 1] = count
     for agent in range(states.size):
-        own = first[agent] + strategies[agent] * (starts[agent + 1] - starts[agent] + 1)
-        states[agent] = _sum_around(starts, ends, strategies, agent, own)
-    for agent in range(states.size):
+        start, end = np.uint32(starts[agent]), np.uint32(starts[agent + 1])
+        states[agent] = first[agent] + strategies[agent] * (end - start + 1) + (counts[end] - counts[start])
         occupancy[np.uint32(states[agent])] += 1
 
 
@@ -55,7 +60,7 @@ def find_dividends(web: Web, states: np.ndarray, dividends: np.ndarray) -> None:
         dividends[host] = shares[host] * _sum_around(starts, ends, given, host, given[host])
 
 
-@exact
+@inner
 def receipts(starts: np.ndarray, ends: np.ndarray, dividends: np.ndarray, own_weight: float, agent: int) -> float:
     return _sum_around(starts, ends, dividends, agent, own_weight * dividends[np.uint64(agent)])
 

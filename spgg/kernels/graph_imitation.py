@@ -6,17 +6,19 @@ import numpy as np
 
 from spgg.kernels import graph, splitmix
 from spgg.kernels.graph import Web
-from spgg.kernels.jit import exact
+from spgg.kernels.jit import exact, inner
 from spgg.model import imitation
 from spgg.model.catalogue import Imitation
 from spgg.model.streams import COARSE, FINE
 
 _BEST, _FERMI = int(Imitation.BEST), int(Imitation.FERMI)
 _fermi, _proportional = exact(imitation.fermi), exact(imitation.proportional)
-_BLOCK = 512
+BLOCK, _BANDS = 256, 512
+# The gap, in units of the noise, at which the Fermi rule gives the chance i / _BANDS.
+_GAPS = np.r_[np.inf, np.log(_BANDS / np.arange(1, _BANDS) - 1), -np.inf]
 
 
-@exact
+@inner
 def _widest(low: np.ndarray, high: np.ndarray, agent: int, other: int) -> float:
     return high[other] - low[agent] if low.size else max(high[agent], high[other])
 
@@ -47,23 +49,16 @@ def synchronous(
             strategies[agent] ^= splitmix.uniform(dice, agent) < chance
 
 
-@exact
-def _switch(web: Web, agent: int, strategies: np.ndarray, states: np.ndarray, dividends: np.ndarray) -> None:
-    starts, ends, shares = web.starts, web.ends, web.shares
-    change = 1 - 2 * np.int32(strategies[agent])
-    strategies[agent] ^= 1
-    states[agent] += change * (starts[agent + 1] - starts[agent] + 1)
-    given = change * (web.stakes[agent] if web.stakes.size else 1.0)
-    for edge in range(starts[agent], starts[agent + 1]):
-        host = np.uint32(ends[np.uint32(edge)])
-        states[host] += change
-        if shares.size:
-            dividends[host] += shares[host] * given
-    if shares.size:
-        dividends[agent] += shares[agent] * given
+@inner
+def _copies(own: float, other: float, noise: float, throw: float) -> bool:
+    """`throw < fermi(own, other, noise)`. A table settles all but one throw in 500, with no exponential to wait for."""
+    gap, band = own - other, np.uint32(throw * _BANDS)
+    if gap > noise * _GAPS[band] + 1e-9:
+        return False
+    return gap < noise * _GAPS[band + np.uint32(1)] - 1e-9 or throw < _fermi(own, other, noise)
 
 
-@exact
+@inner
 def sequential(
     web: Web,
     rule: int,
@@ -74,30 +69,43 @@ def sequential(
     terms: Any,
     strategies: np.ndarray,
     states: np.ndarray,
+    occupancy: np.ndarray,
+    dividends: np.ndarray,
+    pairs: np.ndarray,
 ) -> None:
     """As many updates of a random agent as there are agents. `terms` has values by state, and by agent or none."""
-    starts, ends, factor, own_weight, groups = web.starts, web.ends, web.factor, web.own_weight, web.shares.size > 0
-    (low, high), (added, extra), offset, agents = bounds, terms, web.offset, states.size
+    starts, ends, factor, offset, own_weight = web.starts, web.ends, web.factor, web.offset, web.own_weight
+    (low, high), (added, extra), agents = bounds, terms, states.size
+    shares, stakes, uneven = web.shares, web.stakes, offset.size > 2 * starts[1] + 2
     picks, dice = splitmix.step_key(key, step, COARSE), splitmix.step_key(key, step, FINE)
-    dividends = np.empty(web.shares.size)
-    graph.find_dividends(web, states, dividends)
 
     def reward(agent: int) -> float:
         state = np.uint32(states[agent])
         paid = offset[state]
-        if groups:
+        if dividends.size:
             paid += factor[state] * graph.receipts(starts, ends, dividends, own_weight, agent)
         return paid + added[state] + (extra[agent] if extra.size else 0.0)
 
-    places, pairs = np.empty(_BLOCK), np.empty((2, _BLOCK), np.uint32)
-    for block in range(0, agents, _BLOCK):
-        count = min(_BLOCK, agents - block)
-        # Who meets whom does not depend on the strategies. Apart from the updates, these loops wait for nothing.
+    def switch(agent: int) -> None:
+        first, last, change = starts[agent], starts[agent + np.uint32(1)], 1 - 2 * np.int32(strategies[agent])
+        strategies[agent] ^= 1
+        states[agent] += change * (last - first + 1)
+        for edge in range(first, last):
+            states[np.uint32(ends[np.uint32(edge)])] += change
+        if dividends.size:
+            given = change * (stakes[agent] if stakes.size else 1.0)
+            dividends[agent] += (shares[agent] if uneven else 1.0) * given
+            for edge in range(first, last):
+                host = np.uint32(ends[np.uint32(edge)])
+                dividends[host] += (shares[host] if uneven else 1.0) * given
+
+    for block in range(0, agents, BLOCK):
+        count = min(BLOCK, agents - block)
+        # Who meets whom does not depend on the strategies. Apart from the updates, this loop waits for nothing.
         for index in range(count):
-            places[index] = splitmix.uniform(picks, block + index) * agents
-        for index in range(count):
-            agent = np.uint32(places[index])
-            way = np.uint32((places[index] - agent) * (starts[agent + np.uint32(1)] - starts[agent]))
+            place = splitmix.uniform(picks, block + index) * agents
+            agent = np.uint32(place)
+            way = np.uint32((place - agent) * (starts[agent + np.uint32(1)] - starts[agent]))
             pairs[0, index], pairs[1, index] = agent, ends[np.uint32(starts[agent]) + way]
         for index in range(count):
             agent, other = pairs[0, index], pairs[1, index]
@@ -108,12 +116,17 @@ def sequential(
                         alike = max(alike, reward(ends[edge]))
                     else:
                         unlike = max(unlike, reward(ends[edge]))
-                chance = 1.0 if unlike > alike else 0.0
+                switches = unlike > alike
             elif strategies[agent] == strategies[other]:
                 continue
             elif rule == _FERMI:
-                chance = _fermi(reward(agent), reward(other), noise)
+                switches = _copies(reward(agent), reward(other), noise, splitmix.uniform(dice, block + index))
             else:
                 chance = _proportional(reward(agent), reward(other), _widest(low, high, agent, other))
-            if splitmix.uniform(dice, block + index) < chance:
-                _switch(web, agent, strategies, states, dividends)
+                switches = splitmix.uniform(dice, block + index) < chance
+            if switches:
+                switch(agent)
+    for state in range(occupancy.size):
+        occupancy[state] = 0
+    for agent in range(agents):
+        occupancy[np.uint32(states[agent])] += 1

@@ -10,7 +10,7 @@ import numpy as np
 
 from spgg.kernels import graph, splitmix
 from spgg.kernels.graph import Web
-from spgg.kernels.jit import exact
+from spgg.kernels.jit import exact, inner
 from spgg.model.streams import COARSE, FINE
 
 UNLISTED = -1
@@ -59,7 +59,7 @@ def list_rows(crowd: Crowd) -> None:
     crowd.counts[0] = found
 
 
-@exact
+@inner
 def _usual(classes: Classes, majority: int, group: int) -> int:
     return classes.first[group + majority] - majority
 

@@ -38,3 +38,5 @@ def _compiler(**options: Any) -> Callable[[Callable[..., Any]], Any]:
 kernel = _compiler(fastmath={"reassoc", "contract", "nsz"})
 # Here each operation rounds as it does in NumPy.
 exact = _compiler(fastmath=False)
+# The same for the innermost functions, which make no array. Counting references would cost more than their work.
+inner = _compiler(fastmath=False, _nrt=False)

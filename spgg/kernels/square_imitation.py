@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from spgg.kernels import splitmix, square_codes
-from spgg.kernels.jit import exact, kernel
+from spgg.kernels.jit import exact, inner, kernel
 from spgg.model import imitation
 from spgg.model.codes import CODES, DEGREE, GROUP, OFFSETS, REACH, RINGS, STENCIL
 from spgg.model.streams import COARSE, FINE
 
-_BLOCK, _TAPS = 512, len(STENCIL)
+_BLOCK, _LEADING, _TAPS = 256, 15, len(STENCIL)
 _OFFSETS = np.array(OFFSETS)
 _COOPERATES = GROUP * RINGS  # the lowest code of a cooperator
 # 32 random bits give an agent its neighbour (the remainder) and a number below RANGE (the quotient).
@@ -89,10 +89,15 @@ def fermi_sequential_per_agent(
             _switch(codes, size, cell, change)
 
 
-@kernel
+@inner
 def _switch(codes: np.ndarray, size: int, cell: int, change: int) -> None:
-    for tap in range(len(STENCIL)):
-        codes[_neighbour(cell, size, STENCIL[tap, 0], STENCIL[tap, 1])] += change * STENCIL[tap, 2]
+    row, column = divmod(np.uint32(cell), np.uint32(size))
+    if min(row, column) >= REACH and max(row, column) < size - REACH:
+        for tap in range(_TAPS):
+            codes[np.uint64(cell + STENCIL[tap, 0] * size + STENCIL[tap, 1])] += change * STENCIL[tap, 2]
+    else:
+        for tap in range(_TAPS):
+            codes[_neighbour(cell, size, STENCIL[tap, 0], STENCIL[tap, 1])] += change * STENCIL[tap, 2]
 
 
 @kernel
@@ -106,46 +111,42 @@ def switching_table(rewards: np.ndarray, noise: float) -> np.ndarray:
     return table
 
 
-@exact
+@inner
 def _draw_updates(
-    size: int,
-    picks: Any,
-    dice: Any,
-    first: int,
-    cells: np.ndarray,
-    others: np.ndarray,
-    inner: np.ndarray,
-    throws: np.ndarray,
+    size: int, picks: Any, dice: Any, first: int, cells: np.ndarray, others: np.ndarray, throws: np.ndarray
 ) -> None:
-    """Who meets whom does not depend on the strategies, so this loop vectorises."""
-    ways, per_row = float(size * size * DEGREE), 1 / size
-    for index in range(throws.size):
-        pick = np.int64(splitmix.uniform(picks, first + index) * ways)
-        cell, way = pick >> 2, pick & 3
-        row = np.int64((cell + 0.5) * per_row)
-        column = cell - row * size
-        down, right = np.int64(way == 1) - np.int64(way == 0), np.int64(way == 3) - np.int64(way == 2)
-        cells[index] = cell
-        others[index] = square_codes.wrap(row + down, size) * size + square_codes.wrap(column + right, size)
-        inner[index] = (min(row, column) >= REACH) & (max(row, column) < size - REACH)
-        throws[index] = splitmix.uniform(dice, first + index)
+    """Who meets whom does not depend on the strategies, so these loops vectorise: twice as well in 32 bits."""
+    small, agents, ways = np.int32, np.int32(size * size), size * size * DEGREE * 2.0**-53
+    for index in range(_BLOCK):
+        cells[index] = small(np.int64(splitmix.draw(picks, first + index) >> np.uint64(11)) * ways)
+    for index in range(_BLOCK):
+        throws[index] = splitmix.draw(dice, first + index) >> np.uint64(64 - _LEADING)
+    for index in range(_BLOCK):
+        cell, way = small(cells[index] >> 2), small(cells[index] & 3)
+        column = small(cell - small(small((cell + 0.5) * (1 / size)) * size))
+        up, down = small(cell - size), small(cell + size)
+        up, down = small(up + agents) if up < 0 else up, small(down - agents) if down >= agents else down
+        left = small(cell + size - 1) if column == 0 else small(cell - 1)
+        right = small(cell - size + 1) if column == size - 1 else small(cell + 1)
+        cells[index], others[index] = cell, (up if way == 0 else down) if way < 2 else (left if way == 2 else right)
 
 
 @exact
-def fermi_sequential(codes: np.ndarray, size: int, table: np.ndarray, key: Any, step: int) -> None:
-    """The same for rewards that a table holds. An update branches only if its agent switches."""
+def leading_bits(table: np.ndarray) -> np.ndarray:
+    """Of each chance, rounded up. They settle nearly every update, and fit the fastest cache."""
+    return np.ceil(table * 2**_LEADING).astype(np.uint16)
+
+
+@exact
+def fermi_sequential(codes: np.ndarray, size: int, table: np.ndarray, leading: np.ndarray, key: Any, step: int) -> None:
+    """The same for rewards that a table holds. An update branches only if its agent is about to switch."""
     picks, dice = splitmix.step_key(key, step, COARSE), splitmix.step_key(key, step, FINE)
-    cells, others = np.empty(_BLOCK, np.uint32), np.empty(_BLOCK, np.uint32)
-    inner, throws = np.empty(_BLOCK, np.uint8), np.empty(_BLOCK)
+    cells, others, throws = np.empty(_BLOCK, np.uint32), np.empty(_BLOCK, np.uint32), np.empty(_BLOCK, np.uint16)
     for first in range(0, codes.size, _BLOCK):
-        _draw_updates(size, picks, dice, first, cells, others, inner, throws)
+        _draw_updates(size, picks, dice, first, cells, others, throws)
         for index in range(min(_BLOCK, codes.size - first)):
-            cell = cells[index]
-            own = codes[cell]
-            if throws[index] < table[np.uint64(own * CODES + codes[others[index]])]:
-                change = 1 - 2 * np.int64(own >= _COOPERATES)
-                if inner[index]:
-                    for tap in range(_TAPS):
-                        codes[np.uint64(cell + STENCIL[tap, 0] * size + STENCIL[tap, 1])] += change * STENCIL[tap, 2]
-                else:
-                    _switch(codes, size, cell, change)
+            pair = np.uint64(codes[cells[index]] * CODES + codes[others[index]])
+            if throws[index] >= leading[pair]:
+                continue
+            if throws[index] + 1 < leading[pair] or splitmix.uniform(dice, first + index) < table[pair]:
+                _switch(codes, size, cells[index], 1 - 2 * np.int64(pair >= _COOPERATES * CODES))

@@ -55,7 +55,7 @@ class Term(Function):
         if problem := fault(returned, shape):
             where = ", ".join(f"{name}={known[name]}" for name in self.arguments if np.isscalar(known[name]))
             raise self.error(f"returned {problem[0]} ({where}). Return {problem[1]}.")
-        return np.broadcast_to(returned, shape)
+        return returned if shape and np.shape(returned) == shape else np.broadcast_to(returned, shape)
 
     def table(self, settings: Settings, states: States) -> np.ndarray:
         """A local term's value for each state."""

@@ -9,12 +9,13 @@ from spgg.stacks.populations import Populations
 from spgg.stacks.square_populations import CompiledSquarePopulations, FusedSquarePopulations, SquarePopulations
 from spgg.stacks.stack import Stack
 
+_CPU = torch.device("cpu")  # quicker to compare than a device's type
 MOST_FUSED_WIDTH = 64  # a wider network would not fit a block's registers
 
 
 def compiled(device: torch.device) -> bool:
     """CPUs use the Numba kernels."""
-    return device.type == "cpu"
+    return device == _CPU or device.type == "cpu"
 
 
 def has_triton(device: torch.device) -> bool:

@@ -42,7 +42,8 @@ class Field:
         self.added, self.extra = stack.added(run), _NOTHING  # the terms by state, and by agent if there is such a one
         self.occupancy = np.empty(len(self.added), np.int64)
 
-    def refresh(self) -> None:
+    def refresh(self, followed: bool = False) -> None:
+        """`followed`: a kernel has kept the states or codes up to date as it went."""
         raise NotImplementedError
 
     def payoffs(self) -> np.ndarray:
@@ -62,9 +63,14 @@ class GraphField(Field):
         self.web, self.states = web_of(self.graph, self.game), np.empty(len(strategies), np.int32)
         self._dividends, self._has_terms = np.empty(len(self.web.shares)), self.added.any()
 
-    def refresh(self) -> None:
-        compiled.find_states(self.web, self.strategies, self.states, self.occupancy)
+    def refresh(self, followed: bool = False) -> None:
+        if not followed:
+            compiled.find_states(self.web, self.strategies, self.states, self.occupancy)
         self._payoffs = _NOTHING
+
+    def dividends(self) -> np.ndarray:
+        compiled.find_dividends(self.web, self.states, self._dividends)
+        return self._dividends
 
     def payoffs(self) -> np.ndarray:
         if not self._payoffs.size:
@@ -85,8 +91,9 @@ class SquareField(Field):
         self.payoff_table = codes.payoff_table(self.game)
         self.reward_table = self.payoff_table + self.added[codes.CODE_STATE]
 
-    def refresh(self) -> None:
-        square_codes.encode(self.strategies, self.size, self.room, self.codes)
+    def refresh(self, followed: bool = False) -> None:
+        if not followed:
+            square_codes.encode(self.strategies, self.size, self.room, self.codes)
         square_codes.census(self.codes, self.states, self.occupancy)
 
     def _by_code(self, table: np.ndarray) -> np.ndarray:

@@ -88,6 +88,7 @@ class CompiledSquarePopulations(SquarePopulations):
         for states, occupancy in zip(self._states, self._occupancy, strict=True):
             square_codes.count_states(states, occupancy)
         self.states, self.occupancy = torch.from_numpy(self._states), torch.from_numpy(self._occupancy)
+        self._seen: Tensor | None = None
         self._work = (
             np.empty((self.runs, int(square_step.LISTED_SHARE * self.cells) + 2), np.int32),
             np.full(self.runs, square_step.UNLISTED),
@@ -96,9 +97,11 @@ class CompiledSquarePopulations(SquarePopulations):
         )
 
     def observe(self) -> Tensor:
-        table = self._observations.numpy().copy()
-        table[:, :, observations.GLOBAL_COLUMN] = self._occupancy[:, nb.GROUP :].sum(1, keepdims=True) / self.cells
-        return torch.from_numpy(table)
+        if self._seen is None:  # a step's last observation is the next one's first
+            table = self._observations.numpy().copy()
+            table[:, :, observations.GLOBAL_COLUMN] = self._occupancy[:, nb.GROUP :].sum(1, keepdims=True) / self.cells
+            self._seen = torch.from_numpy(table)
+        return self._seen
 
     def payoffs(self) -> Tensor:
         codes, out = np.empty((self.runs, self.cells), np.uint8), np.empty((self.runs, self.cells))
@@ -111,7 +114,7 @@ class CompiledSquarePopulations(SquarePopulations):
         counts, own = np.empty((self.runs, nb.STATES * nb.CODES), np.int32), chances.contiguous().numpy()
         self.occupancy = torch.from_numpy(occupancy := self._occupancy.copy())  # tallies keep the old one
         square_step.advance(self._states, self.size, own, self.keys, step, occupancy, *self._work, counts)
-        self._occupancy = occupancy
+        self._occupancy, self._seen = occupancy, None
         return torch.from_numpy(counts.reshape(self.runs, nb.STATES, nb.CODES))
 
 

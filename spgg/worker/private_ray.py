@@ -7,6 +7,8 @@ import os
 import shutil
 import site
 import tempfile
+import threading
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
@@ -27,7 +29,8 @@ def _temporary_folder() -> str:
     return tempfile.mkdtemp(prefix=PREFIX)
 
 
-def start(cpus: int, gpus: int | None = None) -> None:
+def start(cpus: int, gpus: int | None = None, meanwhile: Callable[[], object] = object) -> None:
+    """`meanwhile` is called in a thread, while this one waits for Ray's agents."""
     _folders.append(folder := _temporary_folder())
     # Unless it finds this file in its home, Ray asks the clouds' metadata addresses where it is running.
     Path(folder, "ray_bootstrap_config.yaml").write_text("{}\n")
@@ -38,11 +41,16 @@ def start(cpus: int, gpus: int | None = None) -> None:
         RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER="0",
         RAY_USAGE_STATS_ENABLED="0",
         RAY_USAGE_STATS_REPORT_URL="disabled:",
+        RAY_enable_worker_prestart="0",  # Tune's actors cannot use those workers
+        RAY_prestart_worker_first_driver="0",
     )
     import ray
-    from ray._private import ray_constants
+    from ray._private import node, ray_constants
 
     ray_constants.ENABLE_RAY_CLUSTER = False  # in case Ray was imported before the variable was set
+    # One machine needs no autoscaler and no dashboard server, which `ray.init` has no way to leave out.
+    node.Node.start_monitor = lambda *args: None
+    node.Node.start_api_server = lambda *args, **kwargs: threading.Timer(0.2, meanwhile).start()  # the agents come next
     ray.init(
         address="local",
         num_cpus=cpus,

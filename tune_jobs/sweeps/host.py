@@ -11,6 +11,8 @@ import threading
 import traceback
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
+from importlib import import_module
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -22,7 +24,7 @@ from tune_jobs.sweeps.events import Order
 
 def _connect(request: compute.Request) -> None:
     if not request.address:
-        private_ray.start(request.cpus or 1, None if request.gpus_per_trial else 0)
+        private_ray.start(request.cpus or 1, None if request.gpus_per_trial else 0, partial(import_module, "ray.tune"))
         return
     import ray
 

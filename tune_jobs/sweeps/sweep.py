@@ -3,7 +3,7 @@
 import importlib.metadata
 import pickle
 import platform
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from datetime import UTC, datetime
@@ -99,10 +99,6 @@ class Sweep:
             self.console.say(f"Running on {self._session[1].describe()}.")
         return self._session
 
-    def _meanwhile(self, call: Callable[..., Any], *args: Any) -> None:
-        """In the background. The sweep waits for it before it closes."""
-        self._undo.enter_context(ThreadPoolExecutor(1)).submit(call, *args)
-
     def run(self, runs: Sequence[Run]) -> None:
         missing = [run for run in runs if run.id not in self.stored]
         if large := planning.check_disk(missing, self.inputs, self.keep_every, self.folder.path):
@@ -110,11 +106,11 @@ class Sweep:
         self.folder.note_missing(self.failures | dict.fromkeys(missing, NOT_RUN))
         if not missing:
             return
-        self._meanwhile(lambda: (analyses.terminal, analyses.figures))  # the driver is idle until the results come
         session, where = self._connect()
         stacks = self.board.watching(planning.stacks(missing, self.inputs, where.slots, self.keep_every))
         tasks = [Task(pickle.dumps(stack), training.can_use_gpu(stack), planning.seconds(stack)) for stack in stacks]
-        with self.console.progress(len(missing)) as bar:
+        with ThreadPoolExecutor(1) as idle, self.console.progress(len(missing)) as bar:
+            idle.submit(lambda: (analyses.report, analyses.figures.prepare()))  # while the driver waits for results
             session.fit(tasks, collector := Collector(stacks, self.folder, self.board, self.console, bar, self.work))
         reasons = collector.failures
         self.failures |= {run: reasons[run.id] for run in missing if run.id in reasons}

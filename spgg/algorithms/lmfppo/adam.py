@@ -13,6 +13,7 @@ class StackedAdam:
         self.weights, self.settings = weights.detach(), settings
         self.moments = torch.zeros(2, *weights.shape, device=weights.device)
         self.steps = 0
+        self._arrays = (self.weights.numpy(), self.moments.numpy()) if devices.compiled(weights.device) else None
 
     def next_rates(self) -> tuple[float, float]:
         """Count a step. Returns its size, and the root that corrects the second moment."""
@@ -23,9 +24,8 @@ class StackedAdam:
 
     def step(self, gradients: Tensor) -> None:
         settings, (rate, root) = self.settings, self.next_rates()
-        if devices.compiled(self.weights.device):
-            arrays = self.weights.numpy(), gradients.numpy(), self.moments.numpy()
-            clip_and_step(*arrays, settings.max_grad_norm, rate, root)
+        if self._arrays:
+            clip_and_step(self._arrays[0], gradients.numpy(), self._arrays[1], settings.max_grad_norm, rate, root)
             return
         clipped = gradients * (settings.max_grad_norm / (gradients.norm(dim=1, keepdim=True) + 1e-6)).clamp(max=1)
         mean, square = self.moments

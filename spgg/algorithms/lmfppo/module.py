@@ -1,5 +1,6 @@
 """The actor-critic network. Each run of the stack has its own row of weights."""
 
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -67,22 +68,28 @@ class LMFPPOModule(TorchRLModule):
     def fused(self) -> bool:
         return devices.fused(self.weights.device, self.stack)
 
+    @cached_property
+    def _array(self) -> np.ndarray:
+        return self.weights.data.numpy()
+
     def compiled_forward(self, rows: np.ndarray, keep: bool) -> tuple[np.ndarray, np.ndarray]:
         """The twin of `tensor_forward`. With `keep`, also the activations that `compiled_backward` needs."""
         runs, count, _ = rows.shape
         activations = np.empty((runs if keep else 1, 2, count, self.hidden), np.float32)
         out = np.empty((runs, count, network.OUTPUTS), np.float32)
-        (network.forward_padded if self.padded else network.forward)(self.weights.data.numpy(), rows, activations, out)
+        (network.forward_padded if self.padded else network.forward)(self._array, rows, activations, out)
         return out, activations
 
     def compiled_backward(self, rows: np.ndarray, activations: np.ndarray, errors: np.ndarray) -> np.ndarray:
-        gradients = np.empty_like(weights := self.weights.data.numpy())
-        (network.backward_padded if self.padded else network.backward)(weights, rows, activations, errors, gradients)
+        gradients = np.empty_like(self._array)
+        (network.backward_padded if self.padded else network.backward)(
+            self._array, rows, activations, errors, gradients
+        )
         return gradients
 
     def chances(self, observations: Tensor) -> Tensor:
         """The chance of cooperating, from [runs, rows, features]."""
-        if devices.compiled(observations.device):
+        if devices.compiled(self.weights.device):
             out = self.compiled_forward(observations.numpy(), keep=False)[0].astype(float)
             return torch.from_numpy(1 / (1 + torch.from_numpy(out[..., 0] - out[..., 1]).exp().numpy()))
         with torch.no_grad():

@@ -32,7 +32,7 @@ class PooledEnvRunner(EnvRunner):
         moves = env.advance(self.module[POLICY].chances(before))
         seen = over_steps([before, agents.observe()], -1)
         if states is None:
-            return Histogram(seen, agents.payoff_tables.clone(), moves, agents.occupancy.double() / agents.cells)
+            return Histogram(seen, agents.payoff_tables.clone(), moves, agents.occupancy, agents.cells)
         states, rewards = over_steps([states, agents.row_states()], 0), torch.from_numpy(moves.payoffs)
         return Trajectories(
             seen, rewards, torch.from_numpy(moves.rows), moves.lengths, states, env.time - 1, None, moves.weights
