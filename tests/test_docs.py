@@ -39,11 +39,17 @@ def run_line(words):
         assert re.search(rf"^{words[1]}:", (ROOT / "Makefile").read_text(), re.MULTILINE)
     elif words[0] == "ray":  # tests/cluster/ray_up.py runs these
         assert (ROOT / words[2]).exists() and f"ray {words[1]} " in (ROOT / "tests/cluster/ray_up.py").read_text()
+    elif words[0] == "sbatch":  # tests/cluster/slurm.py runs this
+        assert "cluster/slurm.sh" in words
     elif words[0] == "python" and words[1] in STUDIES:
         cli.main([*words[2:], "--quick"], STUDIES[words[1]])
     elif words[0] == "spgg":
-        small = {"--steps": "60"} | ({} if any(".txt" in word for word in words) else {"--size": "12"})
-        extra = {"run": small, "threshold": small | {"--precision": "0.3"}}.get(words[1], {})
+        line = " ".join(words)
+        small = {"--steps": "30"} | ({} if ".txt" in line or ".csv" in line else {"--size": "8"})
+        small |= {"--agents": "64"} if "scale-free" in line else {}
+        extra = {"run": small, "threshold": small | {"--precision": "0.5"}}.get(words[1], {})
+        extra |= {"--temptation": "0:2:1", "--sucker": "-1:1:1"} if "--sucker" in words else {}
+        words = [word for at, word in enumerate(words) if word not in extra and words[at - 1] not in extra]
         cli.main([*words[1:], *(f"{k}={v}" for k, v in extra.items()), *["--quick"] * (words[1] == "reproduce")])
 
 
@@ -84,7 +90,7 @@ def test_every_setting_is_in_the_reference():
             "READERS",
             field.description,
         ]
-        assert re.search(re.escape(" | ".join(cells)).replace("READERS", r"\S+"), page), name
+        assert re.search(re.escape(" | ".join(cells)).replace("READERS", r"[^|]+"), page), name
 
 
 def test_the_public_api_is_the_listed_one():

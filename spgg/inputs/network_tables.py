@@ -49,7 +49,7 @@ def _cells(line: str, separator: str) -> list[str]:
 
 
 def _separator(lines: list[str]) -> str:
-    if not all(re.search(r"^\s*\d+ +\d+( |\t|$)", line) for line in lines[-20:]):  # or a comma is a decimal one
+    if not all(re.search(r"^ *\d+( +|\t)\d+( |\t|$)", line) for line in lines[-20:]):  # which may mix tabs and spaces
         for separator in "\t;,|":
             if 2 * sum(len(_cells(line, separator)) > 1 for line in lines) > len(lines):
                 return separator
@@ -59,7 +59,7 @@ def _separator(lines: list[str]) -> str:
 def names(cells: pd.Series) -> np.ndarray:
     """Whole numbers if all are, so that 7 and 7.0 are one node, and 9 comes before 10."""
     places, distinct = pd.factorize(cells)
-    clean = [unicodedata.normalize("NFKC", name).strip() for name in distinct]
+    clean = [unicodedata.normalize("NFC", name).strip(" \t\0") for name in distinct]
     if all(re.fullmatch(r"[+-]?\d{1,18}([.,]0*)?", name) for name in clean):
         return np.array([int(re.split("[.,]", name)[0]) for name in clean], np.int64)[places]
     return np.array(clean, object)[places]
@@ -122,7 +122,11 @@ def _matrix(words: str, path: Path, separator: str, rows: list[tuple[int, list[s
         return None
 
     lines = [(number, line) for number, line in _lines(words) if number >= rows[0][0]]
-    head = [cell for cell in _bits(rows[0][1]) if cell]
+    # Of the columns that hold words, the one that the header repeats has the names. Others are remarks.
+    worded = [at for at in range(width) if all(cells[at:] and not _is_number(cells[at]) for cells in body)]
+    named = [at for at in worded if all(cells[at] in rows[0][1] for cells in body)][:1]
+    order = [*named, *(at for at in range(width) if at not in worded)] if named and worded != [0] else None
+    head = [cell for at, cell in enumerate(_bits(rows[0][1])) if cell and (not order or at in order[1:])]
     counts_up = head in ([str(first + n) for n in range(len(head))] for first in (0, 1))
     if (
         headed := counts_up
@@ -135,11 +139,12 @@ def _matrix(words: str, path: Path, separator: str, rows: list[tuple[int, list[s
     ends = []
     for row, (number, line) in enumerate(lines):
         cells = _bits(_cells(line, separator))
-        if len(cells) != width or width - len(lines) not in (0, 1):
+        cells = [cells[at] for at in order] if order and len(cells) == width else cells
+        if len(cells) != len(order or range(width)) or len(cells) - len(lines) not in (0, 1):
             raise SpggError(
                 f"{path}, line {number}: {len(cells)} cells, in a matrix of {len(lines)} rows. Make it square."
             )
-        labels.append(cells.pop(0) if width > len(lines) else row)
+        labels.append(cells.pop(0) if len(cells) > len(lines) else row)
         if wrong := [cell for cell in set(cells) if not _is_number(cell)]:
             raise SpggError(
                 f"{path}, line {number}: {wrong[0][:20]!r} is not a number. Write 0 where there is no edge."
@@ -147,7 +152,7 @@ def _matrix(words: str, path: Path, separator: str, rows: list[tuple[int, list[s
         linked = {cell for cell in set(cells) if float(cell.replace(",", "."))}
         ends.append(np.array([(row, at) for at, cell in enumerate(cells) if cell in linked], int).reshape(-1, 2))
     columns = head[-len(lines) :] if headed and len(head) >= len(lines) else labels
-    if width == len(lines):
+    if len(order or range(width)) == len(lines):
         labels = columns
     elif set(columns) != set(labels):  # as R's V1, V2…
         columns = labels
@@ -177,6 +182,10 @@ def _edge_list(words: str, path: Path, separator: str, rows: list[tuple[int, lis
         if named:
             break
     body = [cells for _, cells in rows]
+    if max(map(len, body)) < 2 or (
+        len(body) == 1 and (not body[0][0] or all(any(map(end.fullmatch, body[0])) for end in _ENDS))
+    ):
+        raise SpggError(f"{path}, line {rows[0][0]}: there is no edge. Give two names on each line.")
     if len({len(cells) for cells in body}) > 3 and all(_is_number(cell) for cells in body for cell in cells):
         raise SpggError(
             f"{path}, line {rows[0][0]}: the lines differ in length, as in an adjacency list. Give one edge a line."

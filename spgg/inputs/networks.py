@@ -43,7 +43,8 @@ def read(path: Path) -> UserNetwork:
             raise SpggError(f"{path} is a workbook, archive or picture. Save it as an edge list in CSV.") from None
     words, legacy = text.decode(content, path), ""
     if not words.isascii() and text.UNKNOWN.search(words):  # only names can suffer from a wrong guess
-        words, legacy = text.decode(content.decode("cp1252", "replace").encode(), path), " in Windows-1252, not UTF-8"
+        words = text.UNKNOWN.sub(lambda odd: odd[0].encode(errors="surrogateescape").decode("cp1252", "replace"), words)
+        legacy = ", with Windows-1252 for what is not UTF-8"
     del content
     head = re.sub(r"^\s*(#|%(?!%?MatrixMarket)).*", "", words[:100_000], flags=re.MULTILINE).lstrip()
     if head.startswith("<"):
@@ -92,4 +93,6 @@ def _network(name: str, listing: Listing, source: Path | str) -> UserNetwork:
     note = f"{source} was read as {listing.kind}: {len(used):,} agents and {len(pairs):,} edges."
     if any(dropped.values()):
         note += " Dropped: " + "; ".join(f"{noun} {count:,}" for noun, count in dropped.items() if count) + "."
+    if names.dtype == object and len(twins := names[pd.Index(names).astype(str).str.casefold().duplicated()]):
+        note += f" Names that differ in case, as {twins[0]!r} does from another, are different agents."
     return UserNetwork(name, pairs, json.dumps(names[used].tolist()).encode(), note)

@@ -24,6 +24,7 @@ def matrix(head, separator=",", labelled=True):
 FILES = {
     "plain": lines("{} {}"),
     "comments, both directions and a loop": lines("{0}\t{1}\r\n{1}\t{0}\r", "# Nodes: 6\n% more\n7\t7\n"),
+    "tabs and spaces": lines("{}\t{}") + "2 1\n",
     "header": lines("{}, {}", "from, to\n"),
     "title and header": lines("{};{};0,5", "My friends;;\n;;\nwho;whom;weight\n"),
     "weights with a decimal comma": lines("{} {} 0,5"),
@@ -97,9 +98,11 @@ def test_a_matrix_with_no_names(tmp_path):
         (FILES["graphml"][:-5], "line 6"),
         ("1 1\n", "no edge"),
         ("", "no edge"),
+        ("source,target\n", "no edge"),
+        ("1,\n2,\n", "line 1: there is no edge"),
         ("PK\x03\x04", "workbook"),
     ],
-    ids=range(15),
+    ids=range(17),
 )
 def test_a_broken_file_has_its_line_named(tmp_path, content, message):
     (tmp_path / "a.txt").write_text(content)
@@ -116,3 +119,15 @@ def test_past_a_limit(tmp_path, monkeypatch, module, limit, line):
     (tmp_path / "a.txt").write_text(FILES["plain"])
     with pytest.raises(SpggError, match=f"line {line}: .*limit"):
         networks.read(tmp_path / "a.txt")
+
+
+def test_a_stray_byte_spoils_no_other_name_and_twins_in_case_are_pointed_out(tmp_path):
+    (tmp_path / "a.csv").write_bytes("from,to\nÉve,Al\nAL,Bo".encode() + b"\x92")
+    found = networks.read(tmp_path / "a.csv")
+    assert found.names == ["AL", "Al", "Bo’", "Éve"] and "differ in case" in found.note
+
+
+def test_a_matrix_with_its_columns_in_any_order_and_remarks(tmp_path):
+    (tmp_path / "a.csv").write_text("c,b,id,a,remark\n0,1,a,0,old\n1,0,b,1,new\n0,1,c,0,new")
+    found = networks.read(tmp_path / "a.csv")
+    assert (found.names, found.pairs.tolist()) == (["a", "b", "c"], [[0, 1], [1, 2]])
