@@ -104,9 +104,9 @@ def sequential(
         # Who meets whom does not depend on the strategies. Apart from the updates, this loop waits for nothing.
         for index in range(count):
             place = splitmix.uniform(picks, block + index) * agents
-            agent = np.uint32(place)
-            way = np.uint32((place - agent) * (starts[agent + np.uint32(1)] - starts[agent]))
-            pairs[0, index], pairs[1, index] = agent, ends[np.uint32(starts[agent]) + way]
+            picked = np.uint32(place)
+            way = np.uint32((place - picked) * (starts[picked + np.uint32(1)] - starts[picked]))
+            pairs[0, index], pairs[1, index] = picked, ends[np.uint32(starts[picked]) + way]
         for index in range(count):
             agent, other = pairs[0, index], pairs[1, index]
             if rule == _BEST:

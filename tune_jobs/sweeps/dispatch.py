@@ -37,7 +37,7 @@ class Dispatcher(tune.Callback):
 
     def _take_order(self) -> None:
         order = self._next_order()
-        self.over, (self._tasks, self._tell) = order is None, order or ([], print)
+        self.over, (self._tasks, self._tell) = order is None, order or Order([], print)
         self._queue, self._losses = list(range(len(self._tasks))), [0] * len(self._tasks)
         self._idle_since, self._told, self._false_starts, self._surveyed = time.monotonic(), False, 0, 0.0
 

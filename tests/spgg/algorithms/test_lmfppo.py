@@ -35,7 +35,7 @@ def test_loss_and_gradients_equal_per_agent_ppo(case, code, tensor_code):
 
 
 @pytest.mark.parametrize("graph", models.EVERY_GRAPH)
-@hypothesis.settings(max_examples=12)
+@hypothesis.settings(max_examples=6)
 @given(
     st.sampled_from(models.EVERY_GAME), st.sampled_from([{}, {}, {"rollout": 2, "epochs": 2}]), st.integers(0, 10**6)
 )

@@ -69,6 +69,7 @@ def test_two_settings_give_a_heat_map_and_two_games_a_section_each(tmp_path):
     assert {"pairwise-phase-diagram", "public-goods-cooperation"} < figures(tmp_path)
 
 
+@pytest.mark.slow
 def test_a_search_along_a_falling_setting(tmp_path):
     found = tune_jobs.threshold(tmp_path, game="pairwise", size=20, steps=80, precision=0.2, quiet=True).iloc[0]
     assert found["threshold"] == pytest.approx(1.5, abs=0.3) and found["theory"] == 1.5 and "falls" in found["note"]

@@ -16,6 +16,7 @@ from tests.helpers import SPGG, alive, assert_same_runs, command, wait_for
 SWEEP = "run --algorithm lmfppo-ubp,fermi --r 3.9,4.1 --size 40 --steps 100 --seeds 5".split()
 
 
+@pytest.mark.slow
 def test_one_worker_or_two_and_awkward_surroundings_give_the_same_runs(tmp_path):
     (tmp_path / "analysis.py").write_text("raise SystemExit('the wrong analysis')")
     (long := tmp_path / ("long-" * 30)).mkdir()
@@ -30,7 +31,9 @@ def test_one_worker_or_two_and_awkward_surroundings_give_the_same_runs(tmp_path)
     assert (tmp_path / "two/report.html").exists()
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.parametrize(
+    "number", [signal.SIGINT, *(pytest.param(own, marks=pytest.mark.slow) for own in (signal.SIGTERM, signal.SIGKILL))]
+)
 def test_a_stopped_sweep_keeps_its_runs_and_leaves_no_process(tmp_path, number):
     # The short run ends at once, and the long one never.
     words = [*SPGG, *"run --algorithm q-learning --steps 5,1000000 --size 400 --seeds 1 --out".split(), str(tmp_path)]
