@@ -6,18 +6,19 @@
 set -euo pipefail
 [ $# -gt 0 ] || { echo "usage: sbatch cluster/slurm.sh COMMAND..." >&2; exit 2; }
 
-# A token, ports and a folder of its own keep it apart from other jobs' Rays. Slurm ends its processes.
-read -r head port RAY_AUTH_TOKEN < <(python -c "import os, secrets, socket
+# A token, ports and a folder of its own keep it apart from other jobs' Rays.
+read -r head port spare RAY_AUTH_TOKEN < <(python -c "import os, secrets, socket
 name = os.environ.get('SPGG_HEAD') or socket.gethostname()  # SPGG_HEAD: this node's name on another network
-print(socket.gethostbyname(name), socket.create_server(('', 0)).getsockname()[1], secrets.token_hex(32))")
+free = [socket.create_server(('', 0)) for _ in range(2)]
+print(socket.gethostbyname(name), *(own.getsockname()[1] for own in free), secrets.token_hex(32))")
 export RAY_AUTH_MODE=token RAY_AUTH_TOKEN RAY_ADDRESS=$head:$port RAY_USAGE_STATS_ENABLED=0 RAY_USAGE_STATS_REPORT_URL=disabled:
 folder=$(mktemp -d /tmp/ray-XXXXXX)
-trap 'rm -rf "$folder"' EXIT
+trap 'scancel --quiet --signal=TERM "$SLURM_JOB_ID" || true; kill %1 2>/dev/null || true; wait; rm -rf "$folder"' EXIT
 
 start='exec ray start --block --num-cpus="$SLURM_CPUS_ON_NODE" --num-gpus="${SLURM_GPUS_ON_NODE:-0}" \
   --object-store-memory=500000000 --min-worker-port=0 --max-worker-port=0 --dashboard-agent-listen-port=0 "$@"'
 sh -c "$start" sh --head --node-ip-address="$head" --port="$port" --temp-dir="$folder" --include-dashboard=false \
-  --ray-client-server-port=0 >/dev/null &
+  --ray-client-server-port="$spare" >/dev/null &
 until ray health-check --address="$RAY_ADDRESS" 2>/dev/null; do kill -0 $!; sleep 1; done
 if [ "$SLURM_JOB_NUM_NODES" -gt 1 ]; then
   others=$((SLURM_JOB_NUM_NODES - 1))

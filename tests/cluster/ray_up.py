@@ -21,7 +21,7 @@ from tests.cluster.hosts import ADDRESSES, Host, build_network, listens, nodes_w
 from tests.cluster.sandbox import HOME, enter, shell
 from tests.helpers import ROOT, alive, assert_same_runs, trial_workers, wait_for
 
-STUDY = "python tune_jobs/punishment_grid.py --quick --steps 600:611:1 --seeds 6"  # twelve stacks
+STUDY = "python tune_jobs/punishment_grid.py --quick --steps 300:311:1 --seeds 6"  # twelve stacks
 RESULTS = "results/punishment-grid-quick"
 RULE = """
 import time

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from tests.cluster.hosts import Host, build_network, listens, nodes_with_results
 from tests.cluster.sandbox import enter, shell
-from tests.helpers import ROOT, assert_same_runs, wait_for
+from tests.helpers import ROOT, alive, assert_same_runs, wait_for
 
 SHARED = Path("/run/shared")
 CONFIG = """
@@ -29,7 +29,7 @@ KillWait=3
 NodeName=worker[1-2] CPUs=2 RealMemory=8000
 PartitionName=all Nodes=ALL Default=YES
 """
-STUDY = "python -m tune_jobs.cli run --algorithm q-learning --size 100 --r 4,5 --steps 20000:20011:1 --seeds 2"
+STUDY = "python -m tune_jobs.cli run --algorithm q-learning --size 100 --r 4,5 --steps 15000:15011:1 --seeds 2"
 
 
 def submit(command):
@@ -80,7 +80,7 @@ def main():
     wait_for(lambda: is_over(neighbour), "the other job")
     assert Path("healthy").exists(), output(neighbour)
     wait_for(
-        lambda: all(own.name() != "raylet" for host in hosts for own in host.init.children(recursive=True)),
+        lambda: all(own.name() != "raylet" for host in hosts for own in alive(host.init.children(recursive=True))),
         "Ray to end",
         60,
     )

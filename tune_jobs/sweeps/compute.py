@@ -39,7 +39,8 @@ def _joined_ports() -> set[str]:
     for process in psutil.process_iter(["name", "cmdline"]):
         if process.info["name"].startswith("raylet"):
             flags = dict(word.partition("=")[::2] for word in process.info["cmdline"] or ())
-            if not Path(flags.get("--temp_dir", "")).name.startswith(private_ray.PREFIX):
+            private = Path(flags.get("--temp_dir", "")).name.startswith(private_ray.PREFIX)
+            if not private and os.path.exists(flags.get("--raylet_socket_name", "")):  # or it is in a container
                 ports.add(flags.get("--gcs-address", "").rpartition(":")[2])
     return ports - {""}
 
