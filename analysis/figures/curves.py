@@ -61,7 +61,8 @@ def against_setting(view: View) -> tuple[Figure, str]:
             if not (look := looks.get(name := labels.point(line, rows.iloc[0]))):
                 continue
             if not applies(x, row := rows.iloc[0]) or row[x] != row[x]:  # a baseline that does not have this setting
-                panel.axhline(row["mean"], color=look["color"], ls="--")
+                look |= {"ls": "--", "marker": ""}
+                panel.axhline(row["mean"], **look)
                 continue
             panel.plot(rows[x], rows["mean"], **look)
             # Where runs are unanimous, every curve's interval is the same, and together they would hide the data.

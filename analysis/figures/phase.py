@@ -25,7 +25,10 @@ def _theory(axes: Axes, settings: pd.Series, x: str, y: str, values: np.ndarray,
     low, middle, high = np.array([own or (np.nan,) * 3 for own in predictions]).T
     look = {"color": "black", "lw": 1.1, "path_effects": [withStroke(linewidth=2.6, foreground="white")]}
     axes.plot(middle, values, label="theory: threshold" if labelled else None, **look)  # type: ignore[arg-type]
-    for edge, text in ((low, "theory: edges of the bistable band" if labelled else None), (high, None)):
+    for edge, text in (
+        (low, "theory: edges of the bistable band" if labelled and np.isfinite(low).any() else None),
+        (high, None),
+    ):
         axes.plot(edge, values, ls=":", label=text, **look)  # type: ignore[arg-type]
 
 

@@ -111,3 +111,17 @@ def test_a_checkpoint_of_format_1_continues():
     expected = trained(size=6, steps=10, hidden=8, seeds=2)
     np.testing.assert_equal(finish(algorithm).history.snapshots, expected.history.snapshots)
     np.testing.assert_allclose(algorithm.policies()["chances"], expected.policies()["chances"], atol=1e-5)
+
+
+def test_a_folder_and_a_checkpoint_of_format_2_open_whole():
+    results = spgg.load(DATA / "format-2/results")
+    written = pd.read_csv(results.path / "runs.csv", float_precision="round_trip")
+    pd.testing.assert_frame_equal(results.runs[written.columns], written, check_dtype=False, check_exact=True)
+    last = results.series().groupby("run").last()
+    for run in written.itertuples():
+        assert results.settings(run.run).id == run.point and results.term_table(run.run).max() == 1 / run.degree
+        assert last["cooperation"][run.run] == results.snapshots(run.run)[run.steps].mean() == run.final_cooperation
+        assert (len(results.nodes(run.run)), len(results.edges(run.run))) == (run.nodes, run.edges)
+    assert last["content"].notna().sum() == len(results.weights()) == 3 and "Ash" in results.nodes(written["run"][1])
+    algorithm = spgg.LMFPPO.from_checkpoint(DATA / "format-2/checkpoint")
+    assert algorithm.time == 5 and finish(algorithm).history.cooperation().shape == (1, 11)
