@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from spgg.algorithms.stepping import Stepper
-from spgg.errors import TermError
 from spgg.kernels.graph import take_actions
 from spgg.model import streams
 from spgg.stacks.fields import Field
@@ -34,22 +33,16 @@ class UsersRule(Stepper):
             raise script.refusal(f"yielded {what}", "Yield an array with a 0 or 1 for each agent")
         if actions.shape not in ((graph.agents,), graph.shape):
             raise script.refusal(f"yielded shape {actions.shape}", f"Yield one action per agent: ({graph.agents},)")
-        if not take_actions(
-            actions.ravel() if actions.dtype in _QUICK else actions.astype(float).ravel(), field.strategies
-        ):
+        flat = (actions if actions.dtype in _QUICK else actions.astype(float)).ravel()
+        if not take_actions(flat, field.strategies):
             wrong = actions[(actions != 0) & (actions != 1)][0]
             raise script.refusal(f"yielded {wrong}", "Yield 1 to cooperate and 0 to defect")
         self.assess(run, time + 1, field)
         if time + 1 == self.stack.common.steps:  # so that it can record the outcome. It need not yield again
-            try:
-                self._resume(run, time + 1, field)
-            except TermError as error:
-                if error.__cause__:
-                    raise
-                self.history.note(run, time + 1, script.world._recorded)
+            self._resume(run, time + 1, field, may_end=True)
 
-    def _resume(self, run: int, time: int, field: Field) -> Any:
-        actions, recorded = self.scripts[run].resume(time, field)
+    def _resume(self, run: int, time: int, field: Field, may_end: bool = False) -> Any:
+        actions, recorded = self.scripts[run].resume(time, field, may_end)
         self.history.note(run, time, recorded)
         return actions
 

@@ -49,12 +49,12 @@ class Script:
                 self._states[name] = get()
                 put(outside[name])
 
-    def resume(self, step: int, scene: Scene) -> tuple[Any, dict[str, float]]:
+    def resume(self, step: int, scene: Scene, may_end: bool = False) -> tuple[Any, dict[str, float]]:
         """What it yields next, and what it recorded on the way."""
         line = self._steps.gi_frame.f_lineno if self._steps.gi_frame else 0
         self.world._show(step, scene)
         try:
-            value = next(self._steps)
+            value = next(self._steps, None) if may_end else next(self._steps)
         except StopIteration:
             place = f"{self.function.function.__code__.co_filename}, after line {line}"
             raise self.function.error(f"ended at step {step} ({place}). Yield inside `while True:`.") from None

@@ -37,7 +37,7 @@ def _joined_ports() -> set[str]:
     """The heads' ports, of the clusters of which this machine is a node."""
     ports = set()
     for process in psutil.process_iter(["name", "cmdline"]):
-        if process.info["name"].startswith("raylet"):
+        if str(process.info["name"]).startswith("raylet"):
             flags = dict(word.partition("=")[::2] for word in process.info["cmdline"] or ())
             private = Path(flags.get("--temp_dir", "")).name.startswith(private_ray.PREFIX)
             if not private and os.path.exists(flags.get("--raylet_socket_name", "")):  # or it is in a container

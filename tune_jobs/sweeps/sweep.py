@@ -43,7 +43,13 @@ class Sweep:
     """Ray starts with the first missing run, and serves every later call of `run`."""
 
     def __init__(
-        self, folder: Folder, inputs: Mapping[str, Any], request: compute.Request, worker_bytes: int, console: Console
+        self,
+        folder: Folder,
+        inputs: Mapping[str, Any],
+        request: compute.Request,
+        worker_bytes: int,
+        console: Console,
+        keep_every: int,
     ) -> None:
         self.folder, self.request, self.console = folder, request, console
         self.stored, self.board = folder.stored_runs(), Board(folder.path)
@@ -51,7 +57,7 @@ class Sweep:
         self.inputs = {**inputs, **{old: inputs[label] for label, old in self.as_stored.labels.items()}}
         self.failures: dict[Run, str] = {}
         self._finals: dict[Path, pd.Series] = {}
-        self.keep_every, self.work = 1, Work()
+        self.keep_every, self.work = keep_every, Work()
         self._worker_bytes, self._undo = worker_bytes, ExitStack()
         self._session: tuple[sessions.Session, compute.Compute] | None = None
         for note in folder.notes:
@@ -71,8 +77,7 @@ class Sweep:
             for stack in (s for label, own in grid.inputs.items() if isinstance(own, Rule) for s in grid.ends(label)):
                 play.rehearse(stack)
         with Folder.open(out) as folder, stop_on_signals():
-            sweep = cls(folder, inputs, request, need, console)
-            sweep.keep_every = keep_every
+            sweep = cls(folder, inputs, request, need, console, keep_every)
             started = datetime.now(UTC).isoformat(timespec="seconds")
             folder.manifest["sweeps"].append({"command": command, "started": started, "versions": _versions()})
             with sweep._undo:
