@@ -37,7 +37,7 @@ class StackTrial(tune.Trainable):
     def _run(self, stack: bytes) -> Iterator[Report]:
         from spgg.worker import training  # here, so that only workers import the library
 
-        node = f"{socket.gethostname()}/{ray.get_runtime_context().get_node_id()[:8]}"
+        node = f"{socket.gethostname()}/{ray.get_runtime_context().get_node_id()[-8:]}"
         for news in training.run(pickle.loads(stack), self.config["gpus"], node):
             yield Report(pickle.dumps(news), news.done)
 
