@@ -2,7 +2,8 @@
 
     python examples/aspiration.py
 
-We have no published level to compare with, and the game and parameters here are our own choice. RESULT
+We have no published level to compare with, and the game and parameters here are our own choice. Mean final cooperation
+is 0.04 at an aspiration of 0, and rises to 0.44 at 0.5 and 0.49 at 1.25.
 """
 
 from collections.abc import Iterator

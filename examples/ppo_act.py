@@ -3,7 +3,8 @@
     python examples/ppo_act.py            # --quick for a first look
 
 It trains at r = 5, takes the first run that cooperates, and continues from that policy at lower r.
-The authors report lasting cooperation from r = 4.0. RESULT
+The authors report lasting cooperation from r = 4.0. Ours differs: none of ten runs still cooperates at r = 4.75 or
+below, and all do at 5. We have not found why. The chosen policy may matter, and the other settings are spgg's defaults.
 """
 
 import sys

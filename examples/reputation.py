@@ -3,7 +3,8 @@
     python examples/reputation.py
 
 An agent is paid `prize` times its standing, a running mean of its actions. Cooperating now adds (1 − memory)·prize at
-once, so a learner that looked no further would have its threshold at r = 5 − (1 − memory)·prize. RESULT
+once, so a learner that looked no further would have its threshold at r = 5 − (1 − memory)·prize. Half of our
+runs cooperate at r = 4.04 (3.75 to 4.25) with no memory, and at 4.38 (4.25 to 4.50) with a memory of 0.5.
 """
 
 from collections.abc import Iterator

@@ -3,7 +3,8 @@
     python examples/tuc_ppo.py
 
 Its Lagrangian term has no gradient in the policy, so it is left out. The learner's settings are spgg's defaults.
-The authors report cooperation from r = 3.3. RESULT
+The authors report cooperation from r = 3.3. Of our ten runs, none cooperates at r = 3.1, three at 3.3, nine at 3.5 and
+all at 3.7. So cooperation begins where they say, but is not yet the rule there.
 """
 
 import numpy as np
