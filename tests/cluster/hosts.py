@@ -1,5 +1,6 @@
 """Test hosts on a bridge, inside a sandbox."""
 
+import contextlib
 import json
 import socket
 from pathlib import Path
@@ -8,7 +9,7 @@ import pandas as pd
 import psutil
 
 from tests.cluster.sandbox import HOME, PRIVATE, UNSHARE, shell
-from tests.helpers import wait_for
+from tests.helpers import alive, wait_for
 
 ADDRESSES = {"head": "10.77.0.10", "worker1": "10.77.0.11", "worker2": "10.77.0.12"}
 
@@ -30,6 +31,15 @@ class Host:
         self.home = Path(f"/proc/{self.init.pid}/root{HOME}")
         shell(f"ip link add to-{name} master lan up type veth peer name {name} netns {self.init.pid}")
         wait_for(lambda: listens(ADDRESSES[name], port), f"the service on {name}", 30)
+
+    def running(self, command):
+        """Its processes whose command line begins so, folder apart."""
+        found = []
+        for process in alive(self.init.children(recursive=True)):
+            with contextlib.suppress(psutil.Error, ValueError):
+                program, *words = process.cmdline()
+                found += [process] * " ".join([Path(program).name, *words]).startswith(command)
+        return found
 
 
 def listens(address, port):

@@ -84,10 +84,10 @@ def own_rule(head):
     line, remote = f"ray exec lab.yaml 'cd spgg && {OWN} --out results/own'", head.home / "spgg/results/own"
     with background(line):
         wait_for(lambda: nodes_with_results(remote) - {"head"}, "the rule to run on a worker")
-        (driver,) = (own for own in head.init.children(recursive=True) if own.cmdline()[:3] == OWN.split()[:3])
+        (driver,) = head.running(" ".join(OWN.split()[:3]))
         driver.kill()
     assert len(list(remote.glob("trials/[0-9a-f]*"))) < 12
-    servers = [own for own in head.init.children(recursive=True) if own.name() == "gcs_server"]
+    servers = head.running("gcs_server")
     resumed = subprocess.Popen(line, shell=True, stdout=subprocess.DEVNULL)
     shell("ray up -y --no-config-cache lab.yaml")
     assert resumed.wait(300) == 0 and servers and alive(servers) == servers

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from tests.cluster.hosts import Host, build_network, listens, nodes_with_results
 from tests.cluster.sandbox import enter, shell
-from tests.helpers import ROOT, alive, assert_same_runs, wait_for
+from tests.helpers import ROOT, assert_same_runs, wait_for
 
 SHARED = Path("/run/shared")
 CONFIG = """
@@ -67,6 +67,7 @@ def main():
     job, folder = submit(f"{STUDY} --out out"), SHARED / "out"
     wait_for(lambda: len(nodes_with_results(folder)) == 2 or is_over(job), "results from both nodes")
     assert "a cluster of 2 nodes (2 CPUs)" in output(job) and not is_over(job), output(job)
+    assert all(len(host.running("raylet")) == 2 for host in hosts)
     shell(f"scancel {job}")
     wait_for(lambda: is_over(job), "the cancelled job to end")
     stored = len(list(folder.glob("trials/[0-9a-f]*")))
@@ -79,11 +80,7 @@ def main():
     Path("leave").touch()
     wait_for(lambda: is_over(neighbour), "the other job")
     assert Path("healthy").exists(), output(neighbour)
-    wait_for(
-        lambda: all(own.name() != "raylet" for host in hosts for own in alive(host.init.children(recursive=True))),
-        "Ray to end",
-        60,
-    )
+    wait_for(lambda: not any(host.running("raylet") for host in hosts), "Ray to end", 60)
     shell(f"{STUDY} --out alone")
     assert_same_runs(folder, "alone")
     print("The second job resumed, and its results equal a single machine's. The other job's Ray was not disturbed.")
