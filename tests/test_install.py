@@ -74,5 +74,5 @@ def test_with_the_lowest_versions_that_it_allows(tmp_path):
     variables = {"PYTHONPATH": str(lowest), "NUMBA_CACHE_DIR": str(tmp_path / "numba")}
     assert_it_runs_a_grid([sys.executable, "-m", "tune_jobs.cli"], tmp_path, **variables)
     as_a_user([sys.executable, "-m", "tensorboard.main", "--inspect", "--logdir", "grid"], tmp_path, **variables)
-    files = ["tests/spgg/test_store.py", "tests/analysis/test_report.py", "tests/tune_jobs/test_sweeps.py"]
+    files = ["tests/spgg/store", "tests/spgg/inputs"]
     subprocess.run([sys.executable, "-m", "pytest", "-q", *files], cwd=ROOT, env=os.environ | variables, check=True)
