@@ -1,4 +1,4 @@
-"""Learning agents in spatial public goods games. `docs/python.md` lists the public API."""
+"""Learning agents in social dilemmas on lattices and networks. `docs/python.md` lists the public API."""
 
 from importlib import import_module
 from typing import Any

@@ -49,6 +49,7 @@ def run_line(words):
         small |= {"--agents": "64"} if "scale-free" in line else {}
         extra = {"run": small, "threshold": small | {"--precision": "0.5"}}.get(words[1], {})
         extra |= {"--temptation": "0:2:1", "--sucker": "-1:1:1"} if "--sucker" in words else {}
+        extra = {flag: value for flag, value in extra.items() if flag != "--size" or "scale-free" not in words}
         words = [word for at, word in enumerate(words) if word not in extra and words[at - 1] not in extra]
         cli.main([*words[1:], *(f"{k}={v}" for k, v in extra.items()), *["--quick"] * (words[1] == "reproduce")])
 
