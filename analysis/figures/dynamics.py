@@ -13,6 +13,7 @@ from . import agents, style
 
 MOST_TRACES = 20
 MOST_RECORDED = 6
+MOST_REDRAWN = 200_000  # agents. A picture needs its generated network drawn again, at a kilobyte each
 
 
 def titles(view: View, points: pd.DataFrame) -> list[str]:
@@ -68,8 +69,11 @@ def over_time(view: View, points: pd.DataFrame) -> tuple[Figure, str]:
     return figure, f"Mean shares over time{which}. Thin lines are the cooperators of up to {MOST_TRACES} single runs."
 
 
-def snapshots(view: View, points: pd.DataFrame, payoffs: bool) -> tuple[Figure, str]:
+def snapshots(view: View, points: pd.DataFrame, payoffs: bool) -> tuple[Figure, str] | None:
     """Payoffs leave out a user's own term: reading a folder runs no code."""
+    points = points[~points["point"].isin(view.runs["point"][view.runs["agents"] > MOST_REDRAWN])]
+    if points.empty:
+        return None
     rows, canvases = [], []
     for point in points["point"]:
         run = view.runs_of(point)["run"].iloc[0]

@@ -54,7 +54,7 @@ class Script:
         line = self._steps.gi_frame.f_lineno if self._steps.gi_frame else 0
         self.world._show(step, scene)
         try:
-            value = next(self._steps, None) if may_end else next(self._steps)
+            value: Any = next(self._steps, None) if may_end else next(self._steps)
         except StopIteration:
             place = f"{self.function.function.__code__.co_filename}, after line {line}"
             raise self.function.error(f"ended at step {step} ({place}). Yield inside `while True:`.") from None
