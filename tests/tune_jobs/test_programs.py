@@ -90,3 +90,19 @@ def test_help_on_a_terminal_without_greek_or_sighup(tmp_path, encoding):
             cli.main(["run", "--help"])
     """
     assert "rho: weight of the entropy" in program(code, tmp_path, PYTHONIOENCODING=encoding)
+
+
+@pytest.mark.slow
+def test_waiting_for_a_node_ends(tmp_path):
+    code = f"""
+        import ray, spgg, tune_jobs
+        ray.init(num_cpus=1, include_dashboard=False)
+        ray.get(ray.util.placement_group([dict(CPU=1)]).ready())
+        try:
+            tune_jobs.sweep("a", {SMALL})
+        except spgg.SpggError as error:
+            print(error)
+    """
+    assert "No node took a trial for 0.05 minutes. The autoscaler reports" in program(
+        code, tmp_path, SPGG_WAIT_MINUTES="0.05"
+    )

@@ -220,3 +220,17 @@ def test_snapshots_show_the_recorded_cooperation():
     assert algorithm.history.series()["payoff"][0, 12] == pytest.approx(
         reference.each_cell(reference.reward, last, 4.3).mean()
     )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"graph": "moore", "size": 60, "r": [6.2, 7.0, 7.8]},
+        {"game": "pairwise", "size": 60, "temptation": [1.8, 1.5, 1.2]},
+        {"graph": "scale-free", "agents": 3600, "r": [3, 4.5, 6]},
+    ],
+)
+def test_half_of_the_runs_cooperate_near_the_known_thresholds(settings):
+    low, middle, high = trained(steps=200, seeds=60, **settings).history.cooperation()[:, -1].reshape(3, -1).mean(1)
+    assert low < 0.15 < middle < 0.85 < high
