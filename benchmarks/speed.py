@@ -11,6 +11,7 @@ from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import numpy as np
 import torch
@@ -66,11 +67,13 @@ def main_job() -> None:
 
 
 def rllib() -> None:
-    """Last, since it changes this process's home: RLlib starts Ray, and leaves a folder there."""
+    """Last, since the private Ray changes this process's home. RLlib's log folder goes there too."""
     private_ray.start(cpus=1)
     try:
         rows = {"LMFPPO-UBP, one run alone": {"size": RLLIB_SIZE}}
-        compare(f"Stock RLlib PPO at L={RLLIB_SIZE}", plain.stock_rllib(RLLIB_SIZE), 5, rows)
+        with mock.patch("ray.tune.trainable.trainable.DEFAULT_STORAGE_PATH", str(Path.home())):
+            stock = plain.stock_rllib(RLLIB_SIZE)
+        compare(f"Stock RLlib PPO at L={RLLIB_SIZE}", stock, 5, rows)
     finally:
         sys.modules["ray"].shutdown()
         private_ray.stop()
