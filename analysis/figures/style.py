@@ -16,6 +16,7 @@ from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.patches import Patch
 
 from spgg.errors import SpggError
@@ -33,6 +34,7 @@ _FONT = "DejaVu Sans"
 _STYLE: Any = {
     "font.size": 9,
     "axes.titlesize": 9,
+    "axes.titley": 1.0,  # nothing stands above a panel, and looking for it is slow
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.formatter.useoffset": False,
@@ -90,9 +92,12 @@ def styled() -> Iterator[None]:
 
 def picture(name: str, figure: Figure, caption: str) -> Picture:
     png, pdf = io.BytesIO(), io.BytesIO()
-    figure.savefig(png, format="png", dpi=200, pil_kwargs={"compress_level": 3})
-    figure.set_layout_engine("none")
-    figure.savefig(pdf, format="pdf", dpi=300, metadata={"CreationDate": None})
+    figure.set_dpi(200)
+    ConstrainedLayoutEngine().execute(figure)
+    with mpl.rc_context({"figure.constrained_layout.use": False}):
+        figure.set_layout_engine(None)  # with any engine, even "none", it would be drawn twice for each file
+        figure.savefig(png, format="png", dpi=figure.dpi, pil_kwargs={"compress_level": 3})
+        figure.savefig(pdf, format="pdf", dpi=300, metadata={"CreationDate": None})
     return Picture(name, caption, png.getvalue(), pdf.getvalue(), round(115 * figure.get_figwidth()))
 
 

@@ -6,18 +6,29 @@
 import os
 import shutil
 import site
+import sys
 import tempfile
-import threading
-from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import psutil
+
+from spgg import imports
 
 # Ray adds some 70 bytes to its temporary folder's path, and a socket's path may have 107.
 _LONGEST_TEMPORARY = 20
 PREFIX = "spgg"
 _folders: list[str] = []
+# A raylet insists on two agents, and waits for each port that is 0. `cat` waits for the raylet's end, as agents do.
+_RAYLET_FLAGS = (
+    *(f"--{agent}_agent_command=sh -c cat" for agent in ("dashboard", "runtime_env")),
+    *(
+        f"--{name}_port=-1"
+        for name in ("metrics_agent", "metrics_export", "dashboard_agent_listen", "runtime_env_agent")
+    ),
+    "--num_prestart_python_workers=1",
+)
 
 
 def _temporary_folder() -> str:
@@ -29,8 +40,30 @@ def _temporary_folder() -> str:
     return tempfile.mkdtemp(prefix=PREFIX)
 
 
-def start(cpus: int, gpus: int | None = None, meanwhile: Callable[[], object] = object) -> None:
-    """`meanwhile` is called in a thread, while this one waits for Ray's agents."""
+def _without_helpers() -> None:
+    """One machine needs no autoscaler, dashboard or agents. They take seconds, and `ray.init` cannot leave them out."""
+    from ray._private import node, ray_constants, services, utils
+
+    start_process = services.start_ray_process
+
+    def start_plainly(command: list[str], kind: str, *args: Any, **kwargs: Any) -> Any:
+        if kind != ray_constants.PROCESS_TYPE_RAYLET:
+            return start_process(command, kind, *args, **kwargs)
+        raylet = start_process([*command, *_RAYLET_FLAGS], kind, *args, **kwargs)
+        imports.load("ray.tune")  # while the raylet and its first worker start
+        # Tune's actors ask for a runtime environment that copies some variables. Here they inherit them all.
+        actors = sys.modules["ray.tune.execution.class_cache"]
+        actors.DEFAULT_ENV_VARS.clear()
+        actors.ENV_VARS_TO_PROPAGATE.clear()
+        return raylet
+
+    services.start_ray_process = start_plainly
+    utils.get_dashboard_dependency_error = ImportError  # finding out would import them all
+    node.Node.start_monitor = node.Node.start_api_server = lambda *args, **kwargs: None
+    ray_constants.ENABLE_RAY_CLUSTER = False  # in case Ray was imported before its variable was set
+
+
+def start(cpus: int, gpus: int | None = None) -> None:
     _folders.append(folder := _temporary_folder())
     # Unless it finds this file in its home, Ray asks the clouds' metadata addresses where it is running.
     Path(folder, "ray_bootstrap_config.yaml").write_text("{}\n")
@@ -41,17 +74,19 @@ def start(cpus: int, gpus: int | None = None, meanwhile: Callable[[], object] = 
         RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER="0",
         RAY_USAGE_STATS_ENABLED="0",
         RAY_USAGE_STATS_REPORT_URL="disabled:",
-        RAY_enable_worker_prestart="0",  # Tune's actors cannot use those workers
+        RAY_enable_metrics_collection="0",
+        RAY_enable_worker_prestart="1",
         RAY_prestart_worker_first_driver="0",
+        # A raylet often finds its own object store not yet listening, and would wait a second to try again.
+        RAY_raylet_client_connect_timeout_milliseconds="10",
+        RAY_raylet_client_num_connect_attempts="1000",
+        RAY_preload_python_modules="spgg.worker.preload",
     )
-    import ray
-    from ray._private import node, ray_constants
-
-    ray_constants.ENABLE_RAY_CLUSTER = False  # in case Ray was imported before the variable was set
-    # One machine needs no autoscaler and no dashboard server, which `ray.init` has no way to leave out.
-    node.Node.start_monitor = lambda *args: None
-    node.Node.start_api_server = lambda *args, **kwargs: threading.Timer(0.2, meanwhile).start()  # the agents come next
-    ray.init(
+    for name in ("RAY_JOB_CONFIG_JSON_ENV_VAR", "RAY_RUNTIME_ENV_HOOK"):  # only an agent could set these up
+        os.environ.pop(name, None)
+    imports.load("ray")
+    _without_helpers()
+    sys.modules["ray"].init(
         address="local",
         num_cpus=cpus,
         num_gpus=gpus,

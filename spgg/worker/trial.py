@@ -10,6 +10,7 @@ from typing import Any
 import ray
 from ray import tune
 
+from spgg import imports
 from spgg.worker import private_ray
 
 NEWS = "spgg_news"
@@ -35,7 +36,8 @@ class StackTrial(tune.Trainable):
         self._reports = self._run(stack)
 
     def _run(self, stack: bytes) -> Iterator[Report]:
-        from spgg.worker import training  # here, so that only workers import the library
+        imports.load("spgg.worker.training")  # here, so that only workers import the library
+        from spgg.worker import training
 
         node = f"{socket.gethostname()}/{ray.get_runtime_context().get_node_id()[-8:]}"
         for news in training.run(pickle.loads(stack), self.config["gpus"], node):

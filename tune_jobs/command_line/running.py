@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from contextlib import redirect_stderr, redirect_stdout
 from typing import Any
 
+from spgg import imports
 from spgg.errors import FailedRunsError, SpggError
 from tune_jobs.command_line import flags
 from tune_jobs.sweeps.output import Forgiving
@@ -27,7 +28,8 @@ def main(words: Sequence[str] | None, study: flags.Preset | None = None, paper: 
 def _run(words: Sequence[str], study: flags.Preset | None, paper: Any, line: str) -> None:
     try:
         command, given = flags.parse(words, study)
-        from tune_jobs.command_line import commands  # after parsing, so that --help is quick
+        imports.load("tune_jobs.command_line.commands")  # after parsing, so that --help is quick
+        from tune_jobs.command_line import commands
 
         getattr(commands, command)(given, line, *{"run": [study], "reproduce": [paper]}.get(command, []))
     except SpggError as error:

@@ -10,7 +10,7 @@ import google_crc32c
 import numpy as np
 from PIL import Image
 from tensorboard.compat.proto.event_pb2 import Event, SessionLog
-from tensorboard.plugins.hparams import metadata, plugin_data_pb2
+from tensorboard.plugins.hparams import plugin_data_pb2
 
 from spgg.model import settings as declared
 from spgg.model.settings import Settings
@@ -47,8 +47,13 @@ def settings(point: Settings) -> bytes:
         if declared.applies(name, values):
             setattr(info.hparams[name], "string_value" if isinstance(value, str) else "number_value", value)
     described = Event()
-    data = metadata.create_summary_metadata(plugin_data_pb2.HParamsPluginData(session_start_info=info))
-    described.summary.value.add(tag=metadata.SESSION_START_INFO_TAG, metadata=data, tensor=metadata.NULL_TENSOR)
+    # By hand, since the plugin's own helpers import a stand-in for TensorFlow, and boto3 with it.
+    data = plugin_data_pb2.HParamsPluginData(session_start_info=info).SerializeToString()
+    described.summary.value.add(
+        tag="_hparams_/session_start_info",
+        metadata={"plugin_data": {"plugin_name": "hparams", "content": data}},
+        tensor={"dtype": "DT_FLOAT", "tensor_shape": {"dim": [{"size": 0}]}},
+    )
     return _record(described)
 
 

@@ -11,11 +11,10 @@ import threading
 import traceback
 from collections.abc import Iterator
 from contextlib import suppress
-from functools import partial
-from importlib import import_module
 from pathlib import Path
 from typing import Any, BinaryIO
 
+from spgg import imports
 from spgg.errors import SpggError
 from spgg.worker import private_ray
 from tune_jobs.sweeps import compute
@@ -24,8 +23,9 @@ from tune_jobs.sweeps.events import Order
 
 def _connect(request: compute.Request) -> None:
     if not request.address:
-        private_ray.start(request.cpus or 1, None if request.gpus_per_trial else 0, partial(import_module, "ray.tune"))
+        private_ray.start(request.cpus or 1, None if request.gpus_per_trial else 0)
         return
+    imports.load("ray.tune")
     import ray
 
     try:

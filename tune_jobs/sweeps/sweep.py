@@ -59,6 +59,7 @@ class Sweep:
         self._finals: dict[Path, pd.Series] = {}
         self.keep_every, self.work = keep_every, Work()
         self._worker_bytes, self._undo = worker_bytes, ExitStack()
+        self._idle = self._undo.enter_context(ThreadPoolExecutor(1))
         self._session: tuple[sessions.Session, compute.Compute] | None = None
         for note in folder.notes:
             console.say(note)
@@ -99,6 +100,7 @@ class Sweep:
             log = self.folder.path / "ray.log"
             with writing(log):
                 log.touch()
+            self._idle.submit(lambda: (analyses.report, analyses.figures.prepare()))  # while the driver waits
             connection = sessions.connect(self.request, self._worker_bytes, self.console, log)
             self._session = self._undo.enter_context(connection)
             self.console.say(f"Running on {self._session[1].describe()}.")
@@ -114,8 +116,7 @@ class Sweep:
         session, where = self._connect()
         stacks = self.board.watching(planning.stacks(missing, self.inputs, where.slots, self.keep_every))
         tasks = [Task(pickle.dumps(stack), training.can_use_gpu(stack), planning.seconds(stack)) for stack in stacks]
-        with ThreadPoolExecutor(1) as idle, self.console.progress(len(missing)) as bar:
-            idle.submit(lambda: (analyses.report, analyses.figures.prepare()))  # while the driver waits for results
+        with self.console.progress(len(missing)) as bar:
             session.fit(tasks, collector := Collector(stacks, self.folder, self.board, self.console, bar, self.work))
         reasons = collector.failures
         self.failures |= {run: reasons[run.id] for run in missing if run.id in reasons}
@@ -131,6 +132,7 @@ class Sweep:
 
     def finish(self) -> Results:
         """Bring the folder's own files up to date."""
+        self._idle.shutdown()
         for line in self.work.lines():
             self.console.say(line)
         results = load(self.folder.path)
