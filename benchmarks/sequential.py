@@ -7,15 +7,20 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 from benchmarks.timing import finished, show, timed
 from spgg.inputs.grid import stack_from
 from spgg.stacks.stack import Stack
 
+REPEATS = 5  # of each in turn, and the best of each counts
 CASES = [
     ("square", 3.8, 1000),
     ("square", 4.3, 1000),
     ("square", 5.3, 1000),
     ("random-regular", 4.4, 300),
+    ("small-world", 4.4, 300),
+    ("erdos-renyi", 4.0, 300),
     ("scale-free", 3.5, 100),
 ]
 
@@ -43,8 +48,8 @@ def main() -> None:
             settings = {"algorithm": "fermi", "update_order": "sequential", "noise": 0.5, "start": "random", "r": r}
             settings |= {"graph": graph} | ({} if graph == "square" else {"agents": 40_000})
             finished(stack_from(settings | {"steps": 1}))
-            baseline = _in_c(stack := stack_from(settings | {"steps": steps}), folder)
-            seconds = min(timed(partial(finished, stack)) for _ in range(2)) / steps
-            baseline, last = min(baseline, _in_c(stack, folder)), finished(stack).history.cooperation()[0, -1]
+            stack = stack_from(settings | {"steps": steps})
+            times = [(_in_c(stack, folder), timed(partial(finished, stack)) / steps) for _ in range(REPEATS)]
+            (baseline, seconds), last = np.min(times, axis=0), finished(stack).history.cooperation()[0, -1]
             assert 0 < last < 1, "A strategy died out, so spgg skipped steps"
             show(f"{graph}, r = {r}, where C takes {baseline * 1e3:.2f} ms", seconds, baseline)

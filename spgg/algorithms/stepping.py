@@ -17,7 +17,7 @@ _AGENT_STEPS_PER_ITERATION = 2 * 10**8
 
 
 class Stepper:
-    """Offers the same calls as LMFPPO. A subclass supplies `step`."""
+    """Offers the same calls as LMFPPO. A subclass supplies `step` or `leap`."""
 
     def __init__(self, stack: Stack, steps_per_iteration: int | None = None) -> None:
         self.stack, self.time, self.history = stack, 0, History(stack)
@@ -34,6 +34,11 @@ class Stepper:
         """Move the field's strategies from `time` to `time + 1`, and call `assess` on the new ones."""
         raise NotImplementedError
 
+    def leap(self, run: int, times: range, field: Field) -> np.ndarray:
+        """Take the first of these steps, or more of them at once. Returns the field's occupancy after each."""
+        self.step(run, times.start, field)
+        return field.occupancy[None]
+
     def is_absorbed(self, cooperation: float) -> bool:
         """Whether nothing can change any more."""
         return False
@@ -48,23 +53,27 @@ class Stepper:
         field = self.take_up(run)
         self.assess(run, times.start, field)
         payoffs, agents = field.game.mean_table(field.graph), field.graph.agents
-        tables = {"cooperation": field.graph.states.strategy, "payoff": field.added if payoffs is None else payoffs}
-        tables = tables | {"custom": 0 * field.added} | self.stack.tables(run)
-        by_state, sums = np.array(list(tables.values()), float), np.empty((len(times), len(tables)))
-        for index, time in enumerate(times):
-            if index and not self.extras and self.is_absorbed(sums[index - 1, 0] / agents):
-                sums[index:] = sums[index - 1]
-                for step in filter(time.__lt__, kept):
-                    kept[step][run] = field.strategies.copy()
-                break
-            self.step(run, time, field)
-            np.dot(by_state, field.occupancy, sums[index])
-            if payoffs is None:
-                sums[index, 1] = field.payoffs().sum()
-            if self.extras:
-                sums[index, 2] = field.extra.sum()
-            if time + 1 in kept:
-                kept[time + 1][run] = field.strategies.copy()
+        # The second and third are filled in below, where no table holds them.
+        nothing = np.zeros(len(field.added))
+        tables = {"cooperation": field.graph.states.strategy, "payoff": nothing if payoffs is None else payoffs}
+        tables = tables | {"custom": nothing} | self.stack.tables(run)
+        by_state, sums = np.array(list(tables.values()), float).T, np.empty((len(times), len(tables)))
+        done = 0
+        for end in sorted({*kept, times.stop}):
+            while times.start + done < end:
+                if done and not self.extras and self.is_absorbed(sums[done - 1, 0] / agents):
+                    sums[done:], done = sums[done - 1], len(times)
+                    break
+                ahead = range(times.start + done, end)
+                occupancy = self.leap(run, ahead[:1] if self.extras or payoffs is None else ahead, field)
+                np.dot(occupancy, by_state, sums[done : done + len(occupancy)])
+                if payoffs is None:
+                    sums[done, 1] = field.payoffs().sum()
+                if self.extras:
+                    sums[done, 2] = field.extra.sum()
+                done += len(occupancy)
+            if end in kept:
+                kept[end][run] = field.strategies.copy()
         return dict(zip(tables, sums.T / agents, strict=True))
 
     def train(self) -> dict[str, Any]:

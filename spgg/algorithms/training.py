@@ -36,9 +36,10 @@ def build(stack: Stack, device: str = "cpu", steps_per_iteration: int | None = N
     """Imports only what the algorithm needs: all but the learners start without PyTorch."""
     match stack.common.method.engine:
         case Engine.IMITATION:
-            from spgg.algorithms.imitation import Imitators
+            from spgg.algorithms.imitation import SequentialImitators, SynchronousImitators
 
-            return Imitators(stack, steps_per_iteration)
+            sequential = stack.common.update_order == "sequential"
+            return (SequentialImitators if sequential else SynchronousImitators)(stack, steps_per_iteration)
         case Engine.Q_LEARNING:
             from spgg.algorithms.q_learning import QLearning
 

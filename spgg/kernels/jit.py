@@ -40,3 +40,5 @@ kernel = _compiler(fastmath={"reassoc", "contract", "nsz"})
 exact = _compiler(fastmath=False)
 # The same for the innermost functions, which make no array. Counting references would cost more than their work.
 inner = _compiler(fastmath=False, _nrt=False)
+# For their parts. A call would copy each array's description.
+inlined = _compiler(fastmath=False, _nrt=False, forceinline=True)

@@ -75,11 +75,12 @@ class PublicGoods(Game):
         return total / games if self.average else total
 
     def mean_table(self, graph: Graph) -> np.ndarray | None:
-        if not graph.is_regular:
+        if not graph.is_regular and (self.average or self.own_group_weight != 1):
             return None
-        # Wherever cooperators are, each adds to the total what it would earn if all cooperated.
-        (degree,), states = graph.distinct_degrees, graph.states
-        return self.payoff(states, states.strategy * self._games(degree) * (degree + 1), degree)
+        # Wherever cooperators are, each adds to the total what its own stakes grow to.
+        states, largest = graph.states, graph.distinct_degrees[-1]
+        games = self._games(largest if self.per_agent else states.degree)
+        return self.payoff(states, states.strategy * games * (largest + 1), largest)
 
     def extremes(self, graph: Graph) -> tuple[np.ndarray, np.ndarray]:
         ones, shares = np.ones(graph.agents, np.int32), self.shares(graph)

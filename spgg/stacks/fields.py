@@ -43,7 +43,7 @@ class Field:
         self.occupancy = np.empty(len(self.added), np.int64)
 
     def refresh(self, followed: bool = False) -> None:
-        """`followed`: a kernel has kept the states or codes up to date as it went."""
+        """`followed`: a kernel has changed the states or codes as it went."""
         raise NotImplementedError
 
     def payoffs(self) -> np.ndarray:
@@ -61,21 +61,17 @@ class GraphField(Field):
     def __init__(self, stack: Stack, run: int, strategies: np.ndarray) -> None:
         super().__init__(stack, run, strategies)
         self.web, self.states = web_of(self.graph, self.game), np.empty(len(strategies), np.int32)
-        self._dividends, self._has_terms = np.empty(len(self.web.shares)), self.added.any()
+        self.dividends, self._has_terms = np.empty(len(self.web.shares)), self.added.any()
 
     def refresh(self, followed: bool = False) -> None:
         if not followed:
             compiled.find_states(self.web, self.strategies, self.states, self.occupancy)
         self._payoffs = _NOTHING
 
-    def dividends(self) -> np.ndarray:
-        compiled.find_dividends(self.web, self.states, self._dividends)
-        return self._dividends
-
     def payoffs(self) -> np.ndarray:
         if not self._payoffs.size:
             self._payoffs = np.empty(len(self.states))
-            compiled.find_payoffs(self.web, self.states, self._dividends, self._payoffs)
+            compiled.find_payoffs(self.web, self.states, self.dividends, self._payoffs)
         return self._payoffs
 
     def local_rewards(self, kind: type = float) -> np.ndarray:
@@ -92,7 +88,9 @@ class SquareField(Field):
         self.reward_table = self.payoff_table + self.added[codes.CODE_STATE]
 
     def refresh(self, followed: bool = False) -> None:
-        if not followed:
+        if followed:
+            np.greater_equal(self.codes, codes.GROUP * codes.RINGS, out=self.strategies.view(bool))
+        else:
             square_codes.encode(self.strategies, self.size, self.room, self.codes)
         square_codes.census(self.codes, self.states, self.occupancy)
 

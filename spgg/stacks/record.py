@@ -50,7 +50,7 @@ class History:
     def _mean_payoff(self, run: int, strategies: np.ndarray) -> float:
         graph, game = self.stack.graphs[run], self.stack.runs[run].settings.rules
         table = game.mean_table(graph)
-        if game.has_groups and table is not None:  # the same for every cooperator
+        if game.has_groups and graph.is_regular and table is not None:  # the same for every cooperator
             return table[-1] * strategies.mean()
         return float(game.payoffs(graph, strategies).mean())
 
