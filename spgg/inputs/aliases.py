@@ -40,7 +40,8 @@ class Aliases:
         scales = floats.abs().max().to_dict()
         odd = runs["run"][(floats.map(lambda own: own != float(f"{own:.10g}"))).any(axis=1)]
         twins = {_tidied(point, scales): point for point in map(results.settings, odd)}
-        self._points = {tidy: point for tidy, point in twins.items() if tidy.id not in set(runs["point"])}
+        ids = set(runs["point"])
+        self._points = {tidy: point for tidy, point in twins.items() if tidy.id not in ids}
         self._relabelled: dict[Settings, Settings] = {}
 
     def __call__(self, run: Run) -> Run:

@@ -15,6 +15,7 @@ from spgg.errors import SpggError
 from spgg.model.values import finite_number, whole_number
 from spgg.worker import machine, private_ray
 from tune_jobs.sweeps.events import Task
+from tune_jobs.sweeps.output import counted
 
 OPTIONS = ("cpus", "gpus_per_trial", "address")
 CLUSTER_GPUS_PER_TRIAL = 0.25
@@ -113,10 +114,6 @@ def _cores(nodes: Iterable[Mapping[str, float]]) -> int:
     return sum(int(node.get("CPU", 0)) if node else 1 for node in nodes)
 
 
-def _counted(count: float, noun: str) -> str:
-    return f"{count:g} {noun}{'s' * (count != 1)}"
-
-
 @dataclass(frozen=True)
 class Compute:
     """Every trial takes a core, and some also a share of a GPU."""
@@ -139,11 +136,9 @@ class Compute:
     def describe(self) -> str:
         """Refuses a request that can never be met."""
         cpus, gpus = (sum(node.get(name, 0) for node in self.live) for name in ("CPU", "GPU"))
-        where = f"a cluster of {_counted(len(self.live), 'node')}" if self.request.address else "this machine"
+        where = f"a cluster of {counted(len(self.live), 'node')}" if self.request.address else "this machine"
         where += (
-            f" ({_counted(cpus, 'CPU')}"
-            + f", {_counted(gpus, 'GPU')}" * bool(gpus or self.request.gpus_per_trial)
-            + ")"
+            f" ({counted(cpus, 'CPU')}" + f", {counted(gpus, 'GPU')}" * bool(gpus or self.request.gpus_per_trial) + ")"
         )
         has_gpus = any(_gpu_slots(node, self.gpu_share) for node in self.live + self.launchable)
         if not self.slots:

@@ -15,6 +15,7 @@ from tune_jobs import analyses
 from tune_jobs.sweeps import study_files
 from tune_jobs.sweeps.compute import Request
 from tune_jobs.sweeps.console import Console
+from tune_jobs.sweeps.output import counted
 from tune_jobs.sweeps.sweep import Sweep
 
 
@@ -29,10 +30,6 @@ class Job:
     def of(cls, out: Path, command: str, quiet: bool = False, **where: Any) -> "Job":
         folder.check(out := out.expanduser())
         return cls(out, command, Request.of(**where), Console(quiet))
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def announce(console: Console, grids: Sequence[Grid]) -> None:

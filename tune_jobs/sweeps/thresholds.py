@@ -21,6 +21,7 @@ from spgg.model.values import finite_number
 from spgg.store import columns
 from tune_jobs import analyses
 from tune_jobs.sweeps import PRECISION, jobs, study_files
+from tune_jobs.sweeps.output import counted
 from tune_jobs.sweeps.sweep import Sweep
 
 FINEST = 0.001
@@ -153,7 +154,7 @@ def find(job: jobs.Job, every: Sequence[Searches]) -> pd.DataFrame:
     with Sweep.open(job.out, grids, job.request, job.console, job.command) as sweep:
         sweep.describe([searches.portable(job.out) for searches in every], "threshold", {})
         running = [_Running(curve, searches, sweep.as_stored) for searches in every for curve in searches.curves]
-        job.console.say(f"Searching for {jobs.counted(len(running), 'threshold')}, to ±{every[0].precision:g} at 95%")
+        job.console.say(f"Searching for {counted(len(running), 'threshold')}, to ±{every[0].precision:g} at 95%")
         jobs.announce(job.console, grids)
         while active := [search for search in running if search.wanted]:
             sweep.run(list({run.id: run for s in active for own in s.wanted.values() for run in own}.values()))
