@@ -1,5 +1,8 @@
-"""A private Ray's workers import this as they start, while Tune is still getting ready to give them a trial."""
+"""A private Ray's workers import this as they start. The first does so while Tune is still getting ready."""
 
 from spgg import imports
+from spgg.worker import private_ray
 
-imports.load("spgg.worker.trial", "spgg.worker.training")
+imports.load("spgg.worker.trial")
+private_ray.restore_home()  # before any kernel chooses the folder of its cache
+imports.load("spgg.worker.training")

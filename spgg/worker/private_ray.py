@@ -20,9 +20,9 @@ from spgg import imports
 _LONGEST_TEMPORARY = 20
 PREFIX = "spgg"
 _folders: list[str] = []
-# A raylet insists on two agents, and waits for each port that is 0. `cat` waits for the raylet's end, as agents do.
+# A raylet insists on two agents, and waits for each port that is 0. These just wait for the raylet's end.
 _RAYLET_FLAGS = (
-    *(f"--{agent}_agent_command=sh -c cat" for agent in ("dashboard", "runtime_env")),
+    *(f"--{agent}_agent_command=/bin/sh -c 'read line'" for agent in ("dashboard", "runtime_env")),
     *(
         f"--{name}_port=-1"
         for name in ("metrics_agent", "metrics_export", "dashboard_agent_listen", "runtime_env_agent")
@@ -47,7 +47,7 @@ def _without_helpers() -> None:
     start_process = services.start_ray_process
 
     def start_plainly(command: list[str], kind: str, *args: Any, **kwargs: Any) -> Any:
-        if kind != ray_constants.PROCESS_TYPE_RAYLET:
+        if kind != ray_constants.PROCESS_TYPE_RAYLET or os.name != "posix":
             return start_process(command, kind, *args, **kwargs)
         raylet = start_process([*command, *_RAYLET_FLAGS], kind, *args, **kwargs)
         imports.load("ray.tune")  # while the raylet and its first worker start
@@ -82,6 +82,7 @@ def start(cpus: int, gpus: int | None = None) -> None:
         RAY_raylet_client_num_connect_attempts="1000",
         RAY_preload_python_modules="spgg.worker.preload",
     )
+    os.environ.setdefault("OMP_NUM_THREADS", "1")  # Ray would set it only after the preload has imported NumPy
     for name in ("RAY_JOB_CONFIG_JSON_ENV_VAR", "RAY_RUNTIME_ENV_HOOK"):  # only an agent could set these up
         os.environ.pop(name, None)
     imports.load("ray")

@@ -11,7 +11,6 @@ import ray
 from ray import tune
 
 from spgg import imports
-from spgg.worker import private_ray
 
 NEWS = "spgg_news"
 _IDLE_SECONDS = 0.1
@@ -29,7 +28,6 @@ class StackTrial(tune.Trainable):
     """An RLlib `Algorithm` cannot be reset, and a new actor costs seconds. This one builds an algorithm per stack."""
 
     def setup(self, config: dict[str, Any]) -> None:
-        private_ray.restore_home()
         self._reports: Iterator[Report] = iter(())
 
     def assign(self, stack: bytes) -> None:

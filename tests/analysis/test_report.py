@@ -3,6 +3,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+from PIL import Image
 
 from analysis import report, terminal
 from spgg.inputs.grid import Grid
@@ -28,6 +29,9 @@ def test_figures_suit_the_grid(invent, settings, figures):
     report.write(results)
     made = {path.name for path in (results.path / "figures").glob("[!.]*")}
     assert made == {f"{name}.{kind}" for name in figures.split() for kind in ("png", "pdf")}
+    for name in figures.split():
+        with Image.open(results.path / f"figures/{name}.png") as image:
+            assert round(image.info["dpi"][0]) == 200
     assert not pd.read_csv(results.path / "summary.csv").filter(regex="^(?!ci_narrow)").isna().any().any()
     page = (results.path / "report.html").read_text()
     assert all(link.startswith(("data:", "#")) for link in re.findall(r'(?:src|href)="([^"]*)', page))

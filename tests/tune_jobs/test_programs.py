@@ -1,5 +1,6 @@
 """Sequences of public calls, as users make them: in a fresh process and home, with nothing patched."""
 
+import os
 import shlex
 
 import pytest
@@ -71,6 +72,27 @@ def test_a_jupyter_kernel_goes_on_after_an_interrupt(tmp_path):
         kernel.shutdown_kernel()
     wait_for(lambda: not left_behind(tmp_path), "the kernel's processes to end", 10)
     assert len(spgg.load(tmp_path / "b").runs) == 2
+
+
+def test_a_private_ray_needs_no_agent_and_leaves_the_program_as_it_was(tmp_path):
+    code = f"""
+        import gc, os, psutil, tune_jobs
+
+        def talk(lattice, step):
+            import gc, os, psutil
+            print("said", os.environ["AWS_SESSION_TOKEN"], os.environ["HOME"], gc.isenabled())
+            print("threads", psutil.Process().parent().environ().get("OMP_NUM_THREADS"))
+            return 0
+
+        tune_jobs.sweep("a", reward=talk, quiet=True, {SMALL})
+        names = " ".join(word for own in psutil.Process().children(True) for word in own.cmdline()[:3])
+        assert "raylet" in names and "Agent" not in names and "agent.py" not in names
+        assert gc.isenabled() and not gc.get_freeze_count()
+    """
+    job = '{"runtime_env": {"env_vars": {"A": "b"}}}'  # as under `ray job submit`
+    program(code, tmp_path, AWS_SESSION_TOKEN="inherited", RAY_JOB_CONFIG_JSON_ENV_VAR=job)
+    log = (tmp_path / "a/ray.log").read_text()
+    assert f"said inherited {tmp_path} True" in log and f"threads {os.environ.get('OMP_NUM_THREADS', 1)}" in log
 
 
 def test_a_closed_pipe_does_not_end_a_sweep(tmp_path):
