@@ -37,7 +37,10 @@ def ours(**settings: Any) -> float:
     """Seconds per run and step, with drawing the graph and building the algorithm, but not with compiling."""
     finished(stack_from(settings | {"steps": 2, "seeds": 1}))
     stack = stack_from({"steps": STEPS} | settings)
-    return timed(lambda: finished(stack)) / (stack.common.steps * len(stack))
+    times = [timed(lambda: finished(stack))]
+    while len(times) < 5 and sum(times) < 5:  # a short row has a median, as its baseline does
+        times.append(timed(lambda: finished(stack)))
+    return float(np.median(times)) / (stack.common.steps * len(stack))
 
 
 def show(name: str, seconds: float, baseline: float) -> None:

@@ -34,3 +34,11 @@ def reputation(world, memory=0.5):
         standing = memory * standing + world.strategy + world.random.random(world.agents) / 10
         world.record(standing=standing.mean(), seen=world.step)
         yield standing
+
+
+def careless(lattice, payoff):
+    """`fine_the_rich`, from a function that spoils its arguments and returns the same array each time."""
+    buffer = careless.__dict__.setdefault(str(lattice.shape), np.empty(lattice.shape))
+    buffer[:] = fine_the_rich(lattice, payoff)
+    lattice[:], payoff[:] = 7, np.nan
+    return buffer

@@ -1,4 +1,4 @@
-"""A run keeps its id and its outcome. Processors round differently, so the first release is run here too."""
+"""A run keeps its id and its outcome. Processors round differently, so earlier releases are run here too."""
 
 import io
 import json
@@ -13,7 +13,6 @@ import pytest
 import spgg
 from tests.helpers import ROOT, as_a_user
 
-RELEASE = "8fe9cf4"
 ALGORITHMS = ["lmfppo-ubp", "lmfppo", "ppo", "fermi", "q-learning"]
 TERMS = """
 def bonus(strategy, neighbours, degree=2, temptation=0.1, *, agents):
@@ -32,19 +31,27 @@ GRIDS = [
     COMMON | {"algorithm": "lmfppo", "rollout": [1, 3], "epochs": 2, "critic_target": ["standardised", "textbook"]},
     COMMON | {"algorithm": "lmfppo", "sampler": "per-agent", "size": 4, "steps": 10},
 ]
+NETWORKS = {"graph": ["random-regular", "scale-free"], "agents": 1200, "r": 4.4, "steps": 150, "seeds": 2}
+LATER_GRIDS = [
+    NETWORKS
+    | {"algorithm": ["fermi", "best-neighbour", "proportional"], "update_order": ["synchronous", "sequential"]},
+    NETWORKS | {"algorithm": "lmfppo-ubp", "reward": ["none", "terms.py:rich"]},
+    COMMON | {"algorithm": "lmfppo-ubp", "size": 100, "reward": "terms.py:rich"},
+]
 
 
 @pytest.mark.slow
-def test_runs_equal_those_of_the_first_release(tmp_path):
-    archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
+@pytest.mark.parametrize(("version", "release", "grids"), [(1, "8fe9cf4", GRIDS), (2, "b9ba9fb", LATER_GRIDS)])
+def test_runs_equal_those_of_a_release(tmp_path, version, release, grids):
+    archive = subprocess.check_output(["git", "archive", release], cwd=ROOT)
     with tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extractall(tmp_path / "release", filter="data")
     (tmp_path / "terms.py").write_text(TERMS)
-    (tmp_path / "study.yaml").write_text(json.dumps({"grids": GRIDS}))
+    (tmp_path / "study.yaml").write_text(json.dumps({"grids": grids}))
     words = [sys.executable, "-m", "tune_jobs.cli", "run", "--config", "study.yaml", "--out"]
     surroundings = os.environ | {"PYTHONPATH": str(tmp_path / "release")}
     subprocess.run([*words, "old"], cwd=tmp_path, env=surroundings, check=True, capture_output=True)
-    assert json.loads((tmp_path / "old/manifest.json").read_text())["format"] == 1
+    assert json.loads((tmp_path / "old/manifest.json").read_text())["format"] == version
     as_a_user([*words, "new"], tmp_path)
 
     old, new = (spgg.load(tmp_path / name) for name in ("old", "new"))

@@ -1,7 +1,7 @@
 """One run in the user's own process, step by step."""
 
 from collections.abc import Iterator
-from functools import cache, partial
+from functools import partial
 from itertools import islice
 from typing import Any
 
@@ -30,7 +30,7 @@ def worlds(stack: Stack) -> Iterator[World]:
     (run,), (graph,), trainer = stack.runs, stack.graphs, training.build(stack, steps_per_iteration=1)
     while True:
         states, extra = graph.states_of(strategies := trainer.strategies()[0]), np.zeros(1)
-        payoffs = cache(partial(run.settings.rules.payoffs, graph, strategies))
+        payoffs = partial(run.settings.rules.payoffs, graph, strategies)
         if trainer.extras:
             extra = trainer.extras.at(0, trainer.time, states, payoffs)
         world = World(graph, streams.generator(run.seed, streams.RULE))

@@ -14,6 +14,7 @@ from spgg.stacks.record import History, padded
 from spgg.stacks.stack import Stack
 
 _AGENT_STEPS_PER_ITERATION = 2 * 10**8
+_COUNTS_PER_LEAP = 2**16
 
 
 class Stepper:
@@ -46,7 +47,7 @@ class Stepper:
     def assess(self, run: int, time: int, field: Field, followed: bool = False) -> None:
         field.refresh(followed)
         if self.extras:
-            field.extra = self.extras.at(run, time, field.states, field.payoffs)
+            field.extra = self.extras.at(run, time, field.states, lambda: field.payoffs().copy())
 
     def play(self, run: int, times: range, kept: Mapping[int, list[np.ndarray]]) -> dict[str, np.ndarray]:
         """Take these steps of one run. Returns the means of its strategies, payoffs and terms after each."""
@@ -58,14 +59,13 @@ class Stepper:
         tables = {"cooperation": field.graph.states.strategy, "payoff": nothing if payoffs is None else payoffs}
         tables = tables | {"custom": nothing} | self.stack.tables(run)
         by_state, sums = np.array(list(tables.values()), float).T, np.empty((len(times), len(tables)))
-        done = 0
+        done, most = 0, 1 if self.extras or payoffs is None else _COUNTS_PER_LEAP // len(by_state) + 1
         for end in sorted({*kept, times.stop}):
             while times.start + done < end:
                 if done and not self.extras and self.is_absorbed(sums[done - 1, 0] / agents):
                     sums[done:], done = sums[done - 1], len(times)
                     break
-                ahead = range(times.start + done, end)
-                occupancy = self.leap(run, ahead[:1] if self.extras or payoffs is None else ahead, field)
+                occupancy = self.leap(run, range(times.start + done, end)[:most], field)
                 np.dot(occupancy, by_state, sums[done : done + len(occupancy)])
                 if payoffs is None:
                     sums[done, 1] = field.payoffs().sum()

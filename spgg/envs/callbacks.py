@@ -38,7 +38,7 @@ class _RewardCallback(RLlibCallback):
             for name, table in self._tables.items():
                 if table is not None:
                     rollout.add_local(name, table)
-                elif isinstance(rollout, Trajectories):
+                else:
                     rollout.add_whole_lattice(name, env)
             if rollout is not sample and isinstance(rollout, Trajectories):
                 rollout.write_to(sample)

@@ -57,7 +57,7 @@ class LatticeEnv(ParallelEnv[str, np.ndarray, int]):
         )
         rewards = payoffs + self._stack.added(0)[states]
         if self._extras:
-            rewards += self._extras.at(0, self._time, states, lambda: payoffs)
+            rewards += self._extras.at(0, self._time, states, payoffs.copy)
         everyone, over = self.possible_agents, self._time >= self._settings.steps
         if over:
             self.agents = []

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,11 +11,12 @@ from ray.rllib.core.columns import Columns
 from torch import Tensor
 
 from spgg.envs.rllib_env import SpatialPublicGoodsEnv
-from spgg.kernels import advantages
+from spgg.kernels import advantages, square_cells, square_step
 from spgg.model import codes, observations
 from spgg.stacks import devices
+from spgg.stacks.square_populations import CompiledSquarePopulations
 
-COUNTS, ROWS, WEIGHTS, LENGTHS = "counts", "rows", "weights", "lengths"
+COUNTS, ROWS, WEIGHTS, LENGTHS, CELLS = "counts", "rows", "weights", "lengths", "cells"
 
 
 @dataclass
@@ -28,27 +30,59 @@ class Rollout:
         """Add `tables[run, state]` to the reward of each agent that arrives in that state."""
         raise NotImplementedError
 
-    def columns(self) -> dict[str, Tensor]:
+    def add_whole_lattice(self, name: str, env: SpatialPublicGoodsEnv) -> None:
+        """Add `env.extras`. A sampler pools no agents if there are any."""
+        raise NotImplementedError
+
+    def columns(self) -> dict[str, Any]:
         return {Columns.OBS: self.observations, Columns.REWARDS: self.rewards}
 
 
 @dataclass
-class Histogram(Rollout):
-    """One step on the square lattice, with identical agents pooled. `rewards` is [runs, next code]."""
+class _SquareStep(Rollout):
+    """One step on the square lattice. `rewards` is [runs, next code]."""
 
-    counts: Tensor  # [runs, state, next code]
     occupancy: Tensor  # [runs, next state]
-    agents: int
 
     def add_local(self, name: str, tables: Tensor) -> None:
-        parts: Any = self.rewards, tables, self.occupancy
-        rewards, values, agents = [own.numpy() for own in parts] if devices.compiled(tables.device) else parts
-        rewards = rewards.reshape(-1, codes.STATES, codes.RINGS)
-        rewards += values[:, :, None]
-        self.added[name] = torch.as_tensor((agents * values).sum(1)[:, None] / self.agents)
+        if devices.compiled(tables.device):
+            means = square_step.add_by_state(tables.numpy(), self.occupancy.numpy(), self.rewards.numpy())
+            self.added[name] = torch.from_numpy(means)
+        else:
+            self.rewards.view(-1, codes.STATES, codes.RINGS).add_(tables[:, :, None])
+            self.added[name] = (self.occupancy * tables).sum(1, True) / self.occupancy.sum(1, True)
 
-    def columns(self) -> dict[str, Tensor]:
+
+@dataclass
+class Histogram(_SquareStep):
+    """With identical agents pooled."""
+
+    counts: Tensor  # [runs, state, next code]
+
+    def columns(self) -> dict[str, Any]:
         return super().columns() | {COUNTS: self.counts}
+
+
+@dataclass
+class Cells(_SquareStep):
+    """Agent by agent, for a whole-lattice term on a CPU. The next step overwrites these [runs, agents]."""
+
+    before: np.ndarray  # states
+    codes: np.ndarray
+    extra: np.ndarray  # what each gets besides the reward of its code
+    filled: bool = False  # whether a callback has written it
+
+    def add_whole_lattice(self, name: str, env: SpatialPublicGoodsEnv) -> None:
+        agents, means = env.populations, np.empty((len(self.codes), 1))
+        assert env.extras and isinstance(agents, CompiledSquarePopulations)
+        for run, states in enumerate(agents.states.numpy()):
+            values = env.extras.at(run, env.time, states, partial(agents.last_payoffs, run))
+            means[run] = square_cells.keep(values, self.extra[run], self.filled)
+        self.added[name], self.filled = torch.from_numpy(means), True
+
+    def columns(self) -> dict[str, Any]:
+        extra = self.extra if self.filled else np.zeros_like(self.extra)
+        return super().columns() | {CELLS: (self.before, self.codes, extra)}
 
 
 @dataclass
@@ -90,12 +124,12 @@ class Trajectories(Rollout):
             states = rows[run, step + 1, agents]
             if self.row_states is not None:
                 states = self.row_states[run, step + 1].take(states)
-            values = env.extras.at(run, self.start + step + 1, states, payoffs[run, step, agents].view)
+            values = env.extras.at(run, self.start + step + 1, states, payoffs[run, step, agents].copy)
             rewards[run, step, agents] += values
             means[run, step] = values.mean()
         self.added[name] = torch.from_numpy(means)
 
-    def columns(self) -> dict[str, Tensor]:
+    def columns(self) -> dict[str, Any]:
         counts = {WEIGHTS: torch.from_numpy(self._weights()), LENGTHS: torch.from_numpy(self.lengths)}
         return super().columns() | {ROWS: self.rows} | counts
 
@@ -124,9 +158,10 @@ class Trajectories(Rollout):
 
 def over_steps(parts: Sequence[Any], fill: int) -> Any:
     """[runs, rows, …] for each step become [runs, steps, rows, …]. On a network the number of rows changes."""
-    width = max(part.shape[1] for part in parts)
-    if isinstance(parts[0], Tensor) and all(part.shape[1] == width for part in parts):
+    widths = {part.shape[1] for part in parts}
+    if len(widths) == 1 and isinstance(parts[0], Tensor):
         return torch.stack(list(parts), 1)
+    width = max(widths)
     first = np.asarray(parts[0])
     together = np.full((len(first), len(parts), width, *first.shape[2:]), fill, first.dtype)
     for step, part in enumerate(parts):

@@ -11,21 +11,35 @@ EPSILON = 1e-8
 
 
 @kernel
-def _pool(slots: np.ndarray, agents: np.ndarray, advantages: np.ndarray, sums: np.ndarray, moments: np.ndarray) -> None:
+def centre(agents: np.ndarray, advantages: np.ndarray, moments: np.ndarray) -> float:
+    """Subtract the mean, and note it with the deviation and the variance. Returns the number of agents."""
     # Measuring from one of the advantages makes equal advantages cancel exactly.
     origin = advantages[0]
     total = shift = square = 0.0
-    for index in range(slots.size):
+    for index in range(advantages.size):
         total += agents[index]
         shift += agents[index] * (advantages[index] - origin)
     shift /= total
-    for index in range(slots.size):
+    for index in range(advantages.size):
         advantages[index] = advantages[index] - origin
-    for index in range(slots.size):
+    for index in range(advantages.size):
         advantages[index] -= shift
         square += agents[index] * advantages[index] ** 2
-    deviation = math.sqrt(square / (total - 1))
+    moments[0], moments[1], moments[2] = origin + shift, math.sqrt(square / (total - 1)), square / total
+    return total
 
+
+@kernel
+def standardise(sums: np.ndarray, total: float, deviation: float) -> None:
+    for slot in range(sums.shape[1]):
+        sums[0, slot] /= total
+        sums[1, slot] /= total * (deviation + EPSILON)
+        sums[2, slot] /= total * (deviation + EPSILON)
+
+
+@kernel
+def _pool(slots: np.ndarray, agents: np.ndarray, advantages: np.ndarray, sums: np.ndarray, moments: np.ndarray) -> None:
+    total = centre(agents, advantages, moments)
     # Neighbouring entries mostly share a slot, so a streak is summed in registers.
     count = positive = negative = 0.0
     for index in range(slots.size):
@@ -39,11 +53,7 @@ def _pool(slots: np.ndarray, agents: np.ndarray, advantages: np.ndarray, sums: n
             sums[1, slot] += positive
             sums[2, slot] += negative
             count = positive = negative = 0.0
-    for slot in range(sums.shape[1]):
-        sums[0, slot] /= total
-        sums[1, slot] /= total * (deviation + EPSILON)
-        sums[2, slot] /= total * (deviation + EPSILON)
-    moments[0], moments[1], moments[2] = origin + shift, deviation, square / total
+    standardise(sums, total, moments[1])
 
 
 @kernel

@@ -36,7 +36,7 @@ def fixed_degree(graph: Graph) -> tuple[int, ...]:
 
 
 @inlined
-def _degree(web: Web, own: Agents, agent: int) -> int:
+def _degree(web: Web, own: Agents, agent: int) -> Any:
     return len(own.fixed) if len(own.fixed) else np.int64(web.starts[_word(agent + 1)] - web.starts[agent])
 
 

@@ -6,11 +6,13 @@ from types import FunctionType
 from typing import Any
 
 import numba
+from llvmlite import ir
+from numba.extending import intrinsic
 
 from spgg.model.settings import digest
 
 _HERE = Path(__file__).parent
-_INLINED = ("codes", "streams", "imitation", "catalogue")
+_INLINED = ("codes", "streams", "imitation", "catalogue", "observations")
 _SOURCES = [
     *(path for path in sorted(_HERE.glob("*.py")) if not path.name.startswith("gpu")),
     *(_HERE.parent / f"model/{name}.py" for name in _INLINED),
@@ -42,3 +44,16 @@ exact = _compiler(fastmath=False)
 inner = _compiler(fastmath=False, _nrt=False)
 # For their parts. A call would copy each array's description.
 inlined = _compiler(fastmath=False, _nrt=False, forceinline=True)
+
+
+@intrinsic
+def multiply_add(context: Any, a: Any, b: Any, c: Any) -> Any:
+    """a·b + c, rounded once where the processor can. The compiler is left no choice of order."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = values[0].type
+        return builder.call(
+            builder.module.declare_intrinsic("llvm.fmuladd", [kind], ir.FunctionType(kind, [kind] * 3)), values
+        )
+
+    return numba.float64(*[numba.float64] * 3), build

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from spgg.kernels.jit import kernel
+from spgg.kernels.jit import inlined, kernel
 from spgg.model.codes import GROUP, REACH, RINGS, STATES, STENCIL
 
 _TAPS = len(STENCIL)
+STRETCH = 256
 
 
 @kernel
@@ -81,10 +82,27 @@ def count_states(states: np.ndarray, occupancy: np.ndarray) -> None:
             occupancy[state] += count
 
 
+@inlined
+def is_even(values: np.ndarray, start: int) -> bool:
+    """Whether a whole stretch has one value, as most do on a settled lattice. One look-up then serves it."""
+    if start + STRETCH > values.size:
+        return False
+    first, differs = values[start], False
+    for cell in range(STRETCH):
+        differs |= values[np.uint64(start + cell)] != first
+    return not differs
+
+
 @kernel
 def look_up(table: np.ndarray, codes: np.ndarray, out: np.ndarray) -> None:
-    for cell in range(codes.size):
-        out[cell] = table[codes[cell]]
+    for start in range(0, codes.size, STRETCH):
+        if is_even(codes, start):
+            value = table[codes[start]]
+            for offset in range(STRETCH):
+                out[np.uint64(start + offset)] = value
+        else:
+            for cell in range(np.uint64(start), np.uint64(min(start + STRETCH, codes.size))):
+                out[cell] = table[codes[cell]]
 
 
 @kernel

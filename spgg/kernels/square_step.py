@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 
 from spgg.kernels import splitmix, square_codes
-from spgg.kernels.jit import kernel
-from spgg.model.codes import CODES, RINGS, STATES, STENCIL
+from spgg.kernels.jit import exact, kernel
+from spgg.model.codes import CODES, GROUP, RINGS, STATES, STENCIL
+from spgg.model.observations import GLOBAL_COLUMN
 from spgg.model.streams import COARSE, FINE, GAPS
 
 # Below this many agents the dense path is cheap, and draws exactly as the other samplers do.
@@ -101,11 +102,13 @@ def _count_around(
     length: int,
     shifts: np.ndarray,
     reached: np.ndarray,
+    codes: np.ndarray,
     counts: np.ndarray,
 ) -> int:
     """Update the agents near old and new exceptions, and list those now in an unusual state.
 
-    `shifts` is all zero before and after. Returns the list's new length, or UNLISTED if it overflowed.
+    `shifts` is all zero before and after. `codes`, unless empty, gets every agent's.
+    Returns the list's new length, or UNLISTED if it overflowed.
     """
     usual, usual_code = majority * (STATES - 1), majority * (CODES - 1)
     found = 0
@@ -119,6 +122,7 @@ def _count_around(
             shifts[there] += STENCIL[tap, 2]
 
     counts[:] = 0
+    codes[:] = usual_code
     untouched = states.size - found
     for cell in listed[:length]:
         if shifts[cell] == 0:
@@ -134,6 +138,8 @@ def _count_around(
         counts[np.uint64(states[there] * CODES + code)] += 1
         state = code // np.uint8(RINGS)
         states[there], shifts[there] = state, 0
+        if codes.size:
+            codes[there] = code
         listed[np.uint64(min(length, last))] = there
         length += state != usual
     return length if length <= last else UNLISTED
@@ -151,12 +157,16 @@ def advance(
     lengths: np.ndarray,
     shifts: np.ndarray,
     cells: np.ndarray,
+    kept: np.ndarray,
     counts: np.ndarray,
 ) -> None:
-    """Step every run of a stack. `listed` and `lengths` cache where each run's unusual states are."""
+    """Step every run of a stack. `listed` and `lengths` cache where each run's unusual states are.
+
+    `kept` gets the new codes, unless it has no columns.
+    """
     agents = size * size
     room, words = square_codes.scratch(size), np.empty((agents + 7) // 8, np.uint64)
-    actions, codes = np.zeros(8 * words.size, np.uint8), np.empty(agents, np.uint8)
+    actions, spare = np.zeros(8 * words.size, np.uint8), np.empty(agents, np.uint8)
     chance, breaking = np.empty(STATES), np.empty(STATES)
     for run in range(len(states)):
         own, count = states[run], counts[run]
@@ -177,10 +187,11 @@ def advance(
                     found += own[cell] != usual
             found = _draw_exceptions(own, listed[run, :unusual], breaking, usual, keys[run], step, cells[0])
             lengths[run] = _count_around(
-                own, size, cells[0, :found], majority, listed[run], unusual, shifts, cells[1], count
+                own, size, cells[0, :found], majority, listed[run], unusual, shifts, cells[1], kept[run], count
             )
         else:
             _draw_all(own, chance, keys[run], step, words, actions)
+            codes = kept[run] if kept.size else spare
             square_codes.encode(actions, size, room, codes)
             _count_all(own, codes, count)
             lengths[run] = UNLISTED
@@ -197,3 +208,27 @@ def _occupancy(counts: np.ndarray, occupancy: np.ndarray) -> None:
             for after in range(STATES):
                 for ring in range(RINGS):
                     occupancy[after] += counts[state * CODES + after * RINGS + ring]
+
+
+@exact
+def observe(table: np.ndarray, occupancy: np.ndarray) -> np.ndarray:
+    """`table` [states, features] for each run, with its global cooperation."""
+    seen = np.empty((len(occupancy), *table.shape), np.float32)
+    for run in range(len(occupancy)):
+        share = occupancy[run, GROUP:].sum() / occupancy[run].sum()
+        for state, feature in np.ndindex(table.shape):
+            seen[run, state, feature] = share if feature == GLOBAL_COLUMN else table[state, feature]
+    return seen
+
+
+@exact
+def add_by_state(tables: np.ndarray, occupancy: np.ndarray, rewards: np.ndarray) -> np.ndarray:
+    """Add a term [runs, states] to rewards [runs, codes]. Returns its mean over each run's agents, as a column."""
+    means = np.zeros((len(tables), 1))
+    for run in range(len(tables)):
+        for state in range(STATES):
+            means[run, 0] += occupancy[run, state] * tables[run, state]
+            for code in range(state * RINGS, (state + 1) * RINGS):
+                rewards[run, code] += tables[run, state]
+        means[run, 0] /= occupancy[run].sum()
+    return means

@@ -68,10 +68,10 @@ class Term(Function):
     def per_agent(
         self, values: dict[str, Any], graph: Graph, states: np.ndarray, payoffs: Callable[[], np.ndarray], step: int
     ) -> np.ndarray:
-        """The term's value for each agent. The function gets its own copy of each array, in the graph's shape."""
+        """The term's value for each agent. It may change the arrays that it gets, so `payoffs` must make a new one."""
         makers = dict.fromkeys(["strategy", "lattice"], lambda: graph.strategies_in(states, np.int32))
         makers |= dict.fromkeys(["neighbours", "neighbors"], lambda: graph.neighbours_in(states, np.int32))
-        makers |= {"payoff": lambda: payoffs().copy(), DEGREE: lambda: graph.degrees.copy()}
+        makers |= {"payoff": payoffs, DEGREE: lambda: graph.degrees.copy()}
         seen = {name: makers[name]().reshape(graph.shape) for name in self.arguments if name in makers}
         return self._call(seen | {"step": step} | values, graph.shape).ravel()
 

@@ -16,15 +16,12 @@ class Still(NamedTuple):
     """A `Scene` for `World`. `added` has the terms' values by state, and `extra` by agent."""
 
     states: np.ndarray
-    paid: Callable[[], np.ndarray]
+    payoffs: Callable[[], np.ndarray]  # a new array each time
     added: np.ndarray
     extra: np.ndarray | float = 0.0
 
-    def payoffs(self) -> np.ndarray:
-        return self.paid().copy()
-
     def rewards(self) -> np.ndarray:
-        return self.paid() + self.added.take(self.states) + self.extra
+        return self.payoffs() + self.added.take(self.states) + self.extra
 
 
 class Extras:

@@ -22,7 +22,8 @@ class SquarePopulations:
         self._keys = torch.as_tensor(self.keys, device=device)
         games = [run.settings.rules for run in stack.runs]
         tables = {game: (nb.payoff_table(game), game.mean_table(graph)) for game in set(games)}
-        self.payoff_tables = torch.as_tensor(np.stack([tables[game][0] for game in games]), device=device)
+        self._payoff_tables = np.stack([tables[game][0] for game in games])
+        self.payoff_tables = torch.as_tensor(self._payoff_tables, device=device)
         self._mean_tables = np.array([tables[game][1] for game in games])
         table = observations.table(graph.states, 0.0, stack.common.method.features)
         self._observations = torch.as_tensor(table, device=device).repeat(self.runs, 1, 1)
@@ -48,6 +49,10 @@ class SquarePopulations:
 
     def rows(self) -> Tensor:
         return self.states.clone()
+
+    def rewards(self) -> Tensor:
+        """A copy of `payoff_tables`, for terms to be added to."""
+        return self.payoff_tables.clone()
 
     def payoffs(self) -> Tensor:
         return self.payoff_tables.gather(1, self._encode(self.states // nb.GROUP).long())
@@ -80,6 +85,11 @@ class SquarePopulations:
 
 
 class CompiledSquarePopulations(SquarePopulations):
+    def __init__(self, stack: Stack, device: torch.device) -> None:
+        super().__init__(stack, device)
+        # After the last `advance`. Only a whole-lattice term needs them.
+        self.codes = np.empty((self.runs, self.cells * stack.whole_lattice), np.uint8)
+
     def place(self, strategies: Sequence[np.ndarray] | np.ndarray) -> None:
         self._states = np.array(strategies).reshape(self.runs, -1) * np.uint8(nb.GROUP)
         square_codes.encode_states(self._states, self.size, self._states)
@@ -88,6 +98,7 @@ class CompiledSquarePopulations(SquarePopulations):
         for states, occupancy in zip(self._states, self._occupancy, strict=True):
             square_codes.count_states(states, occupancy)
         self.states, self.occupancy = torch.from_numpy(self._states), torch.from_numpy(self._occupancy)
+        self._table = self._observations[0].numpy()
         self._seen: Tensor | None = None
         self._work = (
             np.empty((self.runs, int(square_step.LISTED_SHARE * self.cells) + 2), np.int32),
@@ -98,22 +109,30 @@ class CompiledSquarePopulations(SquarePopulations):
 
     def observe(self) -> Tensor:
         if self._seen is None:  # a step's last observation is the next one's first
-            table = self._observations.numpy().copy()
-            table[:, :, observations.GLOBAL_COLUMN] = self._occupancy[:, nb.GROUP :].sum(1, keepdims=True) / self.cells
-            self._seen = torch.from_numpy(table)
+            self._seen = torch.from_numpy(square_step.observe(self._table, self._occupancy))
         return self._seen
 
+    def rewards(self) -> Tensor:
+        return torch.from_numpy(self._payoff_tables.copy())
+
+    def last_payoffs(self, run: int) -> np.ndarray:
+        square_codes.look_up(self._payoff_tables[run], self.codes[run], out := np.empty(self.cells))
+        return out
+
     def payoffs(self) -> Tensor:
-        codes, out = np.empty((self.runs, self.cells), np.uint8), np.empty((self.runs, self.cells))
+        codes, out = np.empty_like(self._states), np.empty(self._states.shape)
         square_codes.encode_states(self._states, self.size, codes)
-        for table, own, row in zip(self.payoff_tables.numpy(), codes, out, strict=True):
+        for table, own, row in zip(self._payoff_tables, codes, out, strict=True):
             square_codes.look_up(table, own, row)
         return torch.from_numpy(out)
+
+    def rows(self) -> Tensor:
+        return torch.from_numpy(self._states.copy())
 
     def advance(self, chances: Tensor, step: int) -> Tensor:
         counts, own = np.empty((self.runs, nb.STATES * nb.CODES), np.int32), chances.contiguous().numpy()
         self.occupancy = torch.from_numpy(occupancy := self._occupancy.copy())  # tallies keep the old one
-        square_step.advance(self._states, self.size, own, self.keys, step, occupancy, *self._work, counts)
+        square_step.advance(self._states, self.size, own, self.keys, step, occupancy, *self._work, self.codes, counts)
         self._occupancy, self._seen = occupancy, None
         return torch.from_numpy(counts.reshape(self.runs, nb.STATES, nb.CODES))
 

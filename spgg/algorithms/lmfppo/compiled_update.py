@@ -6,30 +6,30 @@ from typing import Any
 import numpy as np
 import torch
 from ray.rllib.core.columns import Columns
-from torch import Tensor
 
 from spgg.algorithms.lmfppo.module import POLICY
-from spgg.envs.rollouts import COUNTS, LENGTHS, ROWS, WEIGHTS
-from spgg.kernels import advantages, loss
+from spgg.envs.rollouts import CELLS, COUNTS, LENGTHS, ROWS, WEIGHTS
+from spgg.kernels import advantages, loss, square_cells
 from spgg.model.settings import Settings
 
 
-def _pool(
-    batch: Mapping[str, Tensor], seen: np.ndarray, values: np.ndarray, settings: Settings
-) -> tuple[np.ndarray, ...]:
+def _pool(batch: Mapping[str, Any], seen: np.ndarray, values: np.ndarray, settings: Settings) -> tuple[np.ndarray, ...]:
     runs, times, rows = values.shape
     if times > 2:  # see `LMFPPOLearner._remember`
         values = np.where((seen == seen[:, :1]).all(3), values[:, :1], values)
     rewards, out = batch[Columns.REWARDS].numpy(), (np.zeros((runs, 3, 2 * rows * (times - 1))), np.empty((runs, 3)))
     if COUNTS in batch:
         advantages.pool_histograms(batch[COUNTS].numpy(), rewards, values, settings.gamma, *out)
+    elif CELLS in batch:
+        before, codes, extra = batch[CELLS]
+        square_cells.pool(before, codes, rewards, extra, values, settings.gamma, *out)
     else:
         moves = batch[ROWS].numpy(), rewards, batch[WEIGHTS].numpy(), batch[LENGTHS].numpy(), seen[..., 0] > 0
         advantages.pool_trajectories(*moves, values, settings.gamma, settings.gae_lambda, *out)
     return out
 
 
-def update(learner: Any, batch: Mapping[str, Tensor]) -> None:
+def update(learner: Any, batch: Mapping[str, Any]) -> None:
     module, settings, seen = learner.module[POLICY], learner.settings, batch[Columns.OBS].numpy()
     runs, times, rows, features = seen.shape
     before, last = np.ascontiguousarray(seen[:, :-1].reshape(runs, -1, features)), np.ascontiguousarray(seen[:, -1])

@@ -1,14 +1,17 @@
 """The pooled sampler: steps the environment's array interface for a whole stack."""
 
+from functools import cached_property
 from typing import Any
 
+import numpy as np
 import torch
 from ray.rllib.callbacks.utils import make_callback
 from ray.rllib.env.env_runner import EnvRunner
 from ray.rllib.utils import force_list
 
 from spgg.algorithms.lmfppo.module import POLICY
-from spgg.envs.rollouts import Histogram, Rollout, Trajectories, over_steps
+from spgg.envs.rollouts import Cells, Histogram, Rollout, Trajectories, over_steps
+from spgg.stacks.square_populations import CompiledSquarePopulations
 
 
 class PooledEnvRunner(EnvRunner):
@@ -20,8 +23,12 @@ class PooledEnvRunner(EnvRunner):
 
     def sample(self, *, num_timesteps: int = 1, **kwargs: Any) -> list[Rollout]:
         # Pooled agents cannot be followed from step to step, nor each be given a reward of its own.
-        by_agent = num_timesteps > 1 or self.env.stack.whole_lattice
-        samples = [self._by_agent(num_timesteps) if by_agent else self._pooled()]
+        if num_timesteps == 1 and not self.env.stack.whole_lattice:
+            samples = [self._pooled()]
+        elif num_timesteps == 1 and isinstance(self.env.populations, CompiledSquarePopulations):
+            samples = [self._by_cell()]
+        else:
+            samples = [self._by_agent(num_timesteps)]
         arguments = {"env_runner": self, "metrics_logger": self.metrics, "samples": samples}
         make_callback("on_sample_end", self._callbacks, self.config.callbacks_on_sample_end, kwargs=arguments)
         return samples
@@ -32,11 +39,21 @@ class PooledEnvRunner(EnvRunner):
         moves = env.advance(self.module[POLICY].chances(before))
         seen = over_steps([before, agents.observe()], -1)
         if states is None:
-            return Histogram(seen, agents.payoff_tables.clone(), moves, agents.occupancy, agents.cells)
+            return Histogram(seen, agents.rewards(), agents.occupancy, moves)
         states, rewards = over_steps([states, agents.row_states()], 0), torch.from_numpy(moves.payoffs)
         return Trajectories(
             seen, rewards, torch.from_numpy(moves.rows), moves.lengths, states, env.time - 1, None, moves.weights
         )
+
+    @cached_property
+    def _extra(self) -> np.ndarray:
+        return np.empty(self.env.populations.states.shape)
+
+    def _by_cell(self) -> Rollout:
+        agents = self.env.populations
+        before = agents.rows().numpy()
+        step = self._pooled()
+        return Cells(step.observations, step.rewards, agents.occupancy, before, agents.codes, self._extra)
 
     def _by_agent(self, steps: int) -> Rollout:
         env, agents, start = self.env, self.env.populations, self.env.time

@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 
+from spgg.algorithms import training
 from spgg.model import imitation
 from tests import models, reference, terms
-from tests.helpers import frames_of, population_of, stack_of, trained
+from tests.helpers import finish, frames_of, population_of, stack_of, trained
 
 GAMES = [
     {"size": 3},
@@ -103,6 +104,24 @@ def test_imitation_on_every_graph_and_game_equals_a_plain_loop(graph, algorithm,
             assert (
                 imitation.best_neighbour(stack.graphs[0], frames[0], plain.each("reward", frames[0])) == frames[1]
             ).all()
+
+
+@pytest.mark.parametrize("r", [4, 12])
+@pytest.mark.parametrize(
+    "graph",
+    [{"size": 12}, models.graph("honeycomb"), models.graph("random-regular") | {"degree": 10}, models.graph("own")],
+)
+def test_many_sequential_steps_at_once_equal_single_ones(graph, r):
+    stack = stack_of(**SEQUENTIAL, **graph, r=r, noise=2, start="random", steps=300, punishment=0.1, seeds=2)
+    (single, frames), many = frames_of(stack), finish(training.build(stack))
+    for name, values in single.history.series().items():
+        np.testing.assert_allclose(many.history.series()[name], values, rtol=1e-6, atol=1e-9)
+    np.testing.assert_equal(
+        many.history.snapshots, {step: single.history.snapshots[step] for step in (0, 1, 10, 100, 300)}
+    )
+    assert [frame.mean() for frame in frames] == many.history.cooperation()[0].tolist()
+    if "size" not in graph or "graph" in graph:
+        assert (population_of(stack).imitate(frames[1], 0, 1) == frames[2]).all()
 
 
 @pytest.mark.parametrize("graph", models.EVERY_GRAPH[1:])

@@ -10,7 +10,7 @@ from spgg.model.catalogue import ALGORITHMS, LEARNERS
 from spgg.stacks.record import GAME_SERIES, LOSS_SERIES
 from spgg.stacks.stack import Stack
 from spgg.store import trial_files
-from tests import rules
+from tests import rules, terms
 from tests.helpers import finish, stack_of, trained
 
 VARIANTS = [*({"algorithm": name} for name in ALGORITHMS), {"algorithm": "fermi", "update_order": "sequential"}]
@@ -81,3 +81,13 @@ def test_thinning_changes_no_outcome(settings):
     )
     first, second = (trial_files.encode(own.stack, own.history, {}, "cpu", "node") for own in (whole, thin))
     assert first["runs.parquet"] == second["runs.parquet"]
+
+
+@pytest.mark.parametrize("graph", ["square", "moore"])
+@pytest.mark.parametrize("variant", [{}, {"rollout": 2}, {"algorithm": "fermi"}, {"algorithm": "q-learning"}], ids=str)
+def test_a_term_may_spoil_its_arguments_and_use_its_result_again(variant, graph):
+    careful, careless = (
+        trained(reward=term, graph=graph, start="random", seeds=2, **variant).history.series()
+        for term in (terms.fine_the_rich, terms.careless)
+    )
+    np.testing.assert_equal(careless, careful)

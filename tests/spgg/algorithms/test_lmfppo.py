@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from ray.rllib.callbacks.callbacks import RLlibCallback
 
-from spgg import LMFPPO, LMFPPOConfig, SpggError, UnbalancedPunishment
+from spgg import LMFPPO, CustomReward, LMFPPOConfig, SpggError, UnbalancedPunishment
 from spgg.algorithms import training
 from spgg.algorithms.lmfppo.module import first_weights
 from tests import models, reference, terms
@@ -234,3 +234,14 @@ def test_snapshots_show_the_recorded_cooperation():
 def test_half_of_the_runs_cooperate_near_the_known_thresholds(settings):
     low, middle, high = trained(steps=200, seeds=60, **settings).history.cooperation()[:, -1].reshape(3, -1).mean(1)
     assert low < 0.15 < middle < 0.85 < high
+
+
+def test_a_whole_lattice_term_counts_as_often_as_its_callback():
+    def weights(times, fine):
+        config = LMFPPOConfig().experiment(size=6, steps=5, start="random", reward=terms.fine_the_rich, fine=fine)
+        return finish(config.callbacks([UnbalancedPunishment] + [CustomReward] * times).build_algo()).policies()[
+            "weights"
+        ]
+
+    assert (weights(0, 1) == weights(1, 0)).all() and (weights(2, 1) == weights(1, 2)).all()
+    assert (weights(1, 1) != weights(1, 2)).any()

@@ -11,14 +11,14 @@ from spgg.kernels import splitmix
 from spgg.model import codes as nb
 from spgg.model import streams
 from spgg.stacks.square_populations import CompiledSquarePopulations, SquarePopulations
-from tests import reference
+from tests import reference, terms
 from tests.helpers import stack_of
 
 CPU = torch.device("cpu")
 
 
-def lattices(start, size, seeds, kind=CompiledSquarePopulations):
-    return kind(stack_of(start=start, size=size, first_seed=seeds[0], seeds=len(seeds)), CPU)
+def lattices(start, size, seeds, kind=CompiledSquarePopulations, **more):
+    return kind(stack_of(start=start, size=size, first_seed=seeds[0], seeds=len(seeds), **more), CPU)
 
 
 def cells(stack):
@@ -66,7 +66,7 @@ def test_a_dense_step_equals_a_plain_one(kind, size, seed):
 @given(st.sampled_from([32, 33, 50]), st.integers(0, 2**32 - 1), st.booleans())
 def test_counts_stay_right_as_the_kernel_moves_between_its_paths(size, seed, cooperative):
     stack, random = (
-        lattices("all-cooperate" if cooperative else "all-defect", size, [seed]),
+        lattices("all-cooperate" if cooperative else "all-defect", size, [seed], reward=terms.fine_the_rich),
         np.random.default_rng(seed),
     )
     for step, rate in enumerate(random.choice([0, 1e-3, 5e-3, 7e-3, 7e-3, 0.05, 1], 30)):
@@ -75,7 +75,7 @@ def test_counts_stay_right_as_the_kernel_moves_between_its_paths(size, seed, coo
         counts = stack.advance(torch.tensor(1 - chances if cooperative else chances), step).numpy().ravel()
         codes = nb.codes(cells(stack)[0]).ravel()
         assert (counts == np.bincount(before * nb.CODES + codes, minlength=counts.size)).all()
-        assert (stack.states[0].numpy() == codes // nb.RINGS).all()
+        assert (stack.states[0].numpy() == codes // nb.RINGS).all() and (stack.codes[0] == codes).all()
         assert (stack.occupancy[0].numpy() == np.bincount(codes // nb.RINGS, minlength=nb.STATES)).all()
 
 
