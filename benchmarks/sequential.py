@@ -52,4 +52,4 @@ def main() -> None:
             times = [(_in_c(stack, folder), timed(partial(finished, stack)) / steps) for _ in range(REPEATS)]
             (baseline, seconds), last = np.min(times, axis=0), finished(stack).history.cooperation()[0, -1]
             assert 0 < last < 1, "A strategy died out, so spgg skipped steps"
-            show(f"{graph}, r = {r}, where C takes {baseline * 1e3:.2f} ms", seconds, baseline)
+            show(f"{graph}, r = {r}", seconds, baseline)

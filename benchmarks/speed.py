@@ -26,6 +26,7 @@ from tune_jobs.punishment_grid import STUDY
 SIZE, RLLIB_SIZE = 200, 30
 # A sample of the punishment grid, as large as one of its trials.
 STACK = {"punishment": STUDY.grid["punishment"], "r": "2:6:0.25", "seeds": 2}
+_TAXES = np.random.default_rng(0).uniform(-0.1, 0, (SIZE, SIZE))
 
 
 def bonus(strategy: int, neighbours: int, b: float = 0.5) -> float:
@@ -34,6 +35,11 @@ def bonus(strategy: int, neighbours: int, b: float = 0.5) -> float:
 
 def fine_the_rich(lattice: np.ndarray, payoff: np.ndarray, fine: float = 1.0) -> np.ndarray:
     return -fine * ((lattice == 0) & (payoff > payoff.mean()))
+
+
+def tax(lattice: np.ndarray, payoff: np.ndarray) -> np.ndarray:
+    """No two neighbours get the same, however settled the lattice is."""
+    return (1 + payoff) * _TAXES[: len(lattice), : len(lattice)]
 
 
 def idle(world: Any) -> Iterator[np.ndarray]:
@@ -47,6 +53,7 @@ def learners() -> None:
         f"LMFPPO-UBP, stack of {len(Grid.of(STACK).runs())}": STACK,
         "a user's local term, the same stack": STACK | {"punishment": 0, "reward": bonus, "b": STACK["punishment"]},
         "a whole-lattice term, stack of 17": {"reward": fine_the_rich, "r": STACK["r"]},
+        "one that differs for every agent": {"reward": tax, "r": STACK["r"]},
     }
     # Each stack has 17 values of r around the graph's threshold, and one seed, whose network is drawn in that time.
     for graph, r in {"moore": "5:9:0.25", "triangular": "3.5:7.5:0.25", "honeycomb": "1.25:5.25:0.25"}.items():
@@ -62,7 +69,8 @@ def main_job() -> None:
     with tempfile.TemporaryDirectory() as folder:
         words = [sys.executable, "-m", "tune_jobs.punishment_grid", "--address", "local", "--out", folder]
         seconds = timed(partial(subprocess.run, words, check=True, capture_output=True))
-    print(f"Per-agent PyTorch PPO: {(baseline := min(before, seconds_of(step, 30))) * 1e3:.2f} ms")
+    baseline = min(before, seconds_of(step, 30))
+    print("Per-agent PyTorch PPO:")
     show("the whole punishment grid command", seconds / (len(Grid.of(STUDY.grid).runs()) * STEPS), baseline)
 
 
@@ -109,7 +117,7 @@ def gpu() -> None:
     on_cpu, on_gpu = (
         timed(partial(train, device)) / (len(Grid.of(STACK).runs()) * STEPS) for device in ("cpu", "cuda")
     )
-    print(f"The stack on one core: {on_cpu * 1e6:.1f} µs")
+    print("The stack on one core:")
     show(f"on the {torch.cuda.get_device_name()}", on_gpu, on_cpu)
 
 
@@ -128,7 +136,7 @@ PARTS |= {"sequential": sequential.main, "commands": commands.main, "rllib": rll
 
 if __name__ == "__main__":
     torch.set_num_threads(1)
-    print(f"{SIZE**2:,} agents. Time per run and step on one core, and the ratio to the baseline above it.")
+    print(f"{SIZE**2:,} agents. Time per run and step on one core, against the baseline that is named above it.")
     for name in sys.argv[1:] or PARTS:
         with nullcontext() if name == "commands" else one_core():
             PARTS[name]()

@@ -1,4 +1,4 @@
-"""What the benchmarks share. A shared machine's speed drifts, so a baseline is timed before and after our rows."""
+"""What the benchmarks share. Speed drifts, so a baseline is timed before and after each row, and its best counts."""
 
 import time
 from collections.abc import Callable
@@ -45,15 +45,14 @@ def ours(**settings: Any) -> float:
 
 def show(name: str, seconds: float, baseline: float) -> None:
     ratio = baseline / seconds
-    print(f"  {name:44} {seconds * 1e6:9.1f} µs {ratio:9,.{0 if ratio > 20 else 1}f}×", flush=True)
+    times = f"{seconds * 1e6:9.1f} µs against {baseline * 1e3:7.2f} ms"
+    print(f"  {name:44} {times} {ratio:9,.{0 if ratio > 20 else 1}f}×", flush=True)
 
 
-def compare(name: str, step: Callable[[], object], count: int, rows: dict[str, dict[str, Any]]) -> float:
-    """The baseline's better time counts, and is returned."""
+def compare(name: str, step: Callable[[], object], count: int, rows: dict[str, dict[str, Any]]) -> None:
+    print(f"{name}:")
     before = seconds_of(step, count)
-    times = {row: ours(**settings) for row, settings in rows.items()}
-    baseline = min(before, seconds_of(step, count))
-    print(f"{name}: {baseline * 1e3:.2f} ms")
-    for row, own in times.items():
-        show(row, own, baseline)
-    return baseline
+    for row, settings in rows.items():
+        seconds, after = ours(**settings), seconds_of(step, count)
+        show(row, seconds, min(before, after))
+        before = after

@@ -60,8 +60,9 @@ def _train(stack: Stack, node: str, last: News) -> Iterator[News]:
 
 def run(stack: Stack, gpus: float, node: str) -> Iterator[News]:
     """A mistake of the user's would only happen again, so it is reported. Other errors have the stack tried again."""
-    # Numba would import the first when it loads a kernel.
-    imports.load("numba.np.arraymath", *["spgg.algorithms.lmfppo.algorithm"] * stack.common.method.has_policy)
+    imports.load("numba", "scipy.linalg")  # which Numba asks for when it loads a kernel
+    if stack.common.method.has_policy:
+        imports.load("spgg.algorithms.lmfppo.algorithm")
     last, finished, pieces = News(1.0, done=True), 0, [stack]
     if gpus and training.can_use_gpu(stack):
         memory, problem = _gpu()
