@@ -52,6 +52,14 @@ def test_every_game_on_every_graph_pays_as_a_plain_loop(graph, game, seed, share
         np.testing.assert_allclose(by_code.ravel(), expected, atol=1e-12)
 
 
+@pytest.mark.parametrize("contribution", ["per-game", "per-agent"])
+def test_the_mean_payoff_on_a_network_follows_from_its_states(contribution):
+    stack = stack_of(**models.graph("own"), contribution=contribution)
+    (graph,), cells = stack.graphs, stack.start(0)
+    by_state = stack.common.rules.mean_table(graph)[graph.states_of(cells)]
+    assert by_state.mean() == pytest.approx(population_of(stack).each("payoff", cells).mean())
+
+
 def test_identities():
     settings, lattice = Settings(r=4.3, punishment=0.5), np.ones((7, 7), np.uint8)
     np.testing.assert_allclose(with_terms(lattice, settings), 5 * 3.3)
