@@ -42,7 +42,7 @@ def measure(name: str, command: str, cores: int = 2) -> Cost:
                     if process is driver or process.name().startswith("ray::"):
                         with open(f"/proc/{process.pid}/status") as status:
                             peaks[process.pid] = 1024 * int(status.read().split("VmHWM:")[1].split()[0])
-                if (polls := polls + 1) % 10 == 0:  # this one is costly
+                if (polls := polls + 1) < 10 or polls % 10 == 0:  # costly, but a short command needs it too
                     total = max(total, sum(process.memory_full_info().pss for process in family))
             # Watching costs time that only a run on every core would pay, so it is done rarely.
             with suppress(psutil.TimeoutExpired):
