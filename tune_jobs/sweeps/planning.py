@@ -3,6 +3,7 @@
 import math
 import shutil
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -68,11 +69,17 @@ def _groups(runs: Sequence[Run], inputs: Mapping[str, Any], keep_every: int) -> 
 
 def check_disk(runs: Sequence[Run], inputs: Mapping[str, Any], keep_every: int, folder: Path) -> str | None:
     """Refuses a sweep that cannot fit. For any other large one, returns a line that says how large."""
-    need = sum(cost.disk(group) * len(group) for group in _groups(runs, inputs, keep_every))
-    if need > (free := shutil.disk_usage(folder).free):
+    groups = _groups(runs, inputs, keep_every)
+
+    def size(every: int) -> int:
+        return sum(cost.disk(replace(group, keep_every=every)) * len(group) for group in groups)
+
+    if (need := size(keep_every)) > (free := shutil.disk_usage(folder).free):
+        enough = next((10**power for power in range(1, 8) if size(10**power) <= free), None)
+        remedy = f"Store fewer steps with --keep-every {enough}" if enough else "Ask for fewer or smaller runs"
         raise SpggError(
             f"These runs can take {need / 1e9:,.2f} GB, and {folder} has {free / 1e9:,.2f} GB free. "
-            f"Store fewer steps with --keep-every {100 * keep_every}, or choose another --out."
+            f"{remedy}, or choose another --out."
         )
     if need > 1e9:
         return f"These runs can take {need / 1e9:,.1f} GB. --keep-every N stores fewer steps, with the same outcomes."

@@ -105,3 +105,18 @@ def test_a_large_sweep_says_so_and_one_that_cannot_fit_is_refused(tmp_path, monk
     with pytest.raises(pytest.fail.Exception):
         tune_jobs.sweep(tmp_path, algorithm="fermi", size=5, steps=10**6, seeds=100)
     assert "1.2 GB. --keep-every" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("settings", "free", "remedy"),
+    [
+        ({"steps": 10**7}, 2e8, "--keep-every 10,"),  # ten runs of 120 MB
+        ({"steps": 10**7}, 5e6, "--keep-every 1000,"),
+        ({"steps": 10**7, "keep_every": 300}, 2e6, "--keep-every 1000,"),
+        ({"steps": 10, "size": 1000}, 1e6, "fewer or smaller runs"),  # snapshots, which are not thinned
+    ],
+)
+def test_the_remedy_for_a_full_disk_would_fit(tmp_path, monkeypatch, settings, free, remedy):
+    monkeypatch.setattr(shutil, "disk_usage", lambda path: shutil._ntuple_diskusage(0, 0, free))
+    with pytest.raises(spgg.SpggError, match=remedy):
+        tune_jobs.sweep(tmp_path, **{"algorithm": "fermi", "size": 5, "seeds": 10} | settings)
