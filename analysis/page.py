@@ -63,7 +63,7 @@ def _page(report: Report, parts: list[dict[str, Any]]) -> str:
         ),
         tally=claims.tally(report.verdicts),
         caveats=claims.CAVEATS,
-        rules=claims.rules() if report.verdicts else [],
+        rules=claims.make_game()() if report.verdicts else [],
         sweeps=results.manifest["sweeps"],
         version=__version__,
         most_rows=MOST_ROWS,

@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spgg.model import games, terms
+from spgg.model import games
 from spgg.model.graphs import States
+from spgg.model.rewards import punishment_terms
 from spgg.model.settings import DEFAULTS, Settings, from_columns
 
 _AS_IN_THE_PAPER = (
@@ -30,7 +31,7 @@ class Prediction(NamedTuple):
 def gain(settings: Settings, degree: int, share: float) -> float:
     both = States(np.array([0, 1]), np.full(2, share * degree), np.full(2, degree))
     returns = both.strategy * (degree + settings.own_group_weight)  # of its own stakes
-    rewards = settings.rules.payoff(both, returns, degree) + sum(terms.built_in(settings, both).values())
+    rewards = settings.make_game().payoff(both, returns, degree) + sum(punishment_terms(settings, both).values())
     return float(rewards[1] - rewards[0])
 
 
@@ -50,7 +51,12 @@ def predict(values: Mapping[str, Any], along: str | None = None) -> Prediction |
     """
     settings = from_columns({name: value for name, value in values.items() if value == value})
     along, degree = along or games.GAMES[settings.game].main, _degree(settings)
-    if not settings.method.has_policy or settings.entropy > DEFAULTS["entropy"] or not degree or along not in SETTINGS:
+    if (
+        not settings.algorithm_info.follows_mean_field_theory
+        or settings.entropy > DEFAULTS["entropy"]
+        or not degree
+        or along not in SETTINGS
+    ):
         return None
     if any(getattr(settings, name) != DEFAULTS[name] for name in _AS_IN_THE_PAPER):
         return None

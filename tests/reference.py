@@ -209,8 +209,8 @@ class PPO:
 
     @torch.no_grad()
     def act(self, lattice, seed, step):
-        chances = self.network(self.observe(lattice))[:, :2].softmax(1)[:, 1].numpy()
-        return (uniforms(seed, step, lattice.size) < chances).astype(np.uint8).reshape(lattice.shape)
+        probabilities = self.network(self.observe(lattice))[:, :2].softmax(1)[:, 1].numpy()
+        return (uniforms(seed, step, lattice.size) < probabilities).astype(np.uint8).reshape(lattice.shape)
 
     @torch.no_grad()
     def remember(self, lattices, term=lambda lattice: 0):

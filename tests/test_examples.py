@@ -13,7 +13,7 @@ EXAMPLES = sorted((ROOT / "examples").glob("*.py"))
 def test_every_example_runs_at_a_small_size(example, tmp_path, monkeypatch, in_process):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *args, **kwargs: None)
-    monkeypatch.setattr("tune_jobs.sweeps.board.Board.show", lambda *args: None)
+    monkeypatch.setattr("tune_jobs.sweeps.tensorboard_runs.TensorBoardWriter.show", lambda *args: None)
     monkeypatch.setattr(sys, "argv", [str(example), "--quick"])
     runpy.run_path(str(example), run_name="__main__")
     results = spgg.load(f"results/{example.stem.replace('_', '-')}-quick")

@@ -46,7 +46,7 @@ def draw(view: View) -> list[Picture]:
         "payoffs": lambda: dynamics.snapshots(view, examples, payoffs=True) if few else None,
         "degrees": lambda: degrees.cooperation(view, examples),
         "recorded": lambda: dynamics.recorded(view, examples),
-        "policy": lambda: policy.chances(view, examples),
+        "policy": lambda: policy.probabilities(view, examples),
     }
     prefix = f"{view.name}-" if view.name else ""
     with styled():

@@ -5,7 +5,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from spgg.model import terms
+from spgg.model.rewards import punishment_terms
 
 from .. import labels
 from ..views import View
@@ -79,11 +79,11 @@ def snapshots(view: View, points: pd.DataFrame, payoffs: bool) -> tuple[Figure, 
         run = view.runs_of(point)["run"].iloc[0]
         settings, kept, graph = view.results.settings(run), view.results.snapshots(run), view.results.graph(run)
         canvases.append(canvas := agents.canvas(graph))
-        added, row = np.sum(list(terms.built_in(settings, graph.states).values()), axis=0), {}
+        added, row = np.sum(list(punishment_terms(settings, graph.states).values()), axis=0), {}
         for step in [0, *sorted(kept)[1:][-4:]]:
             cells = kept[step]
             row[step] = canvas.shown(
-                settings.rules.payoffs(graph, cells) + added[graph.states_of(cells)] if payoffs else cells
+                settings.make_game().payoffs(graph, cells) + added[graph.states_of(cells)] if payoffs else cells
             )
         rows.append(row)
     notes = "".join(dict.fromkeys(canvas.note for canvas in canvases))

@@ -18,7 +18,7 @@ _LOOKS: list[dict] = [
 ]
 
 
-def chances(view: View, points: pd.DataFrame) -> tuple[Figure, str] | None:
+def probabilities(view: View, points: pd.DataFrame) -> tuple[Figure, str] | None:
     points = points[points["algorithm"].isin(LEARNERS)]
     if points.empty:
         return None

@@ -12,7 +12,7 @@ from spgg.stacks.fields import Field, GraphField, SquareField
 class _Imitators(Stepper):
     def take_up(self, run: int) -> Field:
         settings = self.stack.runs[run].settings
-        self.noise, self.rule = settings.noise, int(settings.method.imitates or 0)
+        self.noise, self.rule = settings.noise, int(settings.algorithm_info.imitates or 0)
         if self.stack.is_square and self.rule == Imitation.FERMI:
             self.tabulate(square := SquareField(self.stack, run, self._strategies[run]))
             return square

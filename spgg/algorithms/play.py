@@ -12,8 +12,8 @@ from spgg.errors import SpggError
 from spgg.inputs.grid import stack_from
 from spgg.model import streams
 from spgg.model.world import World
-from spgg.stacks.extras import Still
 from spgg.stacks.stack import Stack
+from spgg.stacks.whole_lattice_terms import PaidAgents
 
 _TRIAL_STEPS = 5
 
@@ -30,11 +30,11 @@ def worlds(stack: Stack) -> Iterator[World]:
     (run,), (graph,), trainer = stack.runs, stack.graphs, training.build(stack, steps_per_iteration=1)
     while True:
         states, extra = graph.states_of(strategies := trainer.strategies()[0]), np.zeros(1)
-        payoffs = partial(run.settings.rules.payoffs, graph, strategies)
-        if trainer.extras:
-            extra = trainer.extras.at(0, trainer.time, states, payoffs)
+        payoffs = partial(run.settings.make_game().payoffs, graph, strategies)
+        if trainer.whole_lattice_term:
+            extra = trainer.whole_lattice_term.at(0, trainer.time, states, payoffs)
         world = World(graph, streams.generator(run.seed, streams.RULE))
-        world._show(trainer.time, Still(states, payoffs, stack.added(0), extra))
+        world._show(trainer.time, PaidAgents(states, payoffs, stack.added(0), extra))
         yield world
         if trainer.time >= run.settings.steps:
             return

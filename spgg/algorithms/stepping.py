@@ -8,10 +8,10 @@ import numpy as np
 from spgg.errors import TermError
 from spgg.model import streams
 from spgg.stacks import cost
-from spgg.stacks.extras import Extras
 from spgg.stacks.fields import Field, GraphField, SquareField
 from spgg.stacks.record import History, padded
 from spgg.stacks.stack import Stack
+from spgg.stacks.whole_lattice_terms import WholeLatticeTerm
 
 _AGENT_STEPS_PER_ITERATION = 2 * 10**8
 _COUNTS_PER_LEAP = 2**16
@@ -23,7 +23,7 @@ class Stepper:
     def __init__(self, stack: Stack, steps_per_iteration: int | None = None) -> None:
         self.stack, self.time, self.history = stack, 0, History(stack)
         self._strategies, self.keys = stack.starts(), streams.keys([run.seed for run in stack.runs])
-        self.extras = Extras(stack, self.history) if stack.whole_lattice else None
+        self.whole_lattice_term = WholeLatticeTerm(stack, self.history) if stack.whole_lattice else None
         usual = _AGENT_STEPS_PER_ITERATION // (len(stack) * max(cost.extent(stack)[0], 10**4))
         self._stride = steps_per_iteration or min(max(usual, 1), 1000)
 
@@ -46,8 +46,8 @@ class Stepper:
 
     def assess(self, run: int, time: int, field: Field, followed: bool = False) -> None:
         field.refresh(followed)
-        if self.extras:
-            field.extra = self.extras.at(run, time, field.states, lambda: field.payoffs().copy())
+        if self.whole_lattice_term:
+            field.extra = self.whole_lattice_term.at(run, time, field.states, lambda: field.payoffs().copy())
 
     def play(self, run: int, times: range, kept: Mapping[int, list[np.ndarray]]) -> dict[str, np.ndarray]:
         """Take these steps of one run. Returns the means of its strategies, payoffs and terms after each."""
@@ -59,17 +59,17 @@ class Stepper:
         tables = {"cooperation": field.graph.states.strategy, "payoff": nothing if payoffs is None else payoffs}
         tables = tables | {"custom": nothing} | self.stack.tables(run)
         by_state, sums = np.array(list(tables.values()), float).T, np.empty((len(times), len(tables)))
-        done, most = 0, 1 if self.extras or payoffs is None else _COUNTS_PER_LEAP // len(by_state) + 1
+        done, most = 0, 1 if self.whole_lattice_term or payoffs is None else _COUNTS_PER_LEAP // len(by_state) + 1
         for end in sorted({*kept, times.stop}):
             while times.start + done < end:
-                if done and not self.extras and self.is_absorbed(sums[done - 1, 0] / agents):
+                if done and not self.whole_lattice_term and self.is_absorbed(sums[done - 1, 0] / agents):
                     sums[done:], done = sums[done - 1], len(times)
                     break
                 occupancy = self.leap(run, range(times.start + done, end)[:most], field)
                 np.dot(occupancy, by_state, sums[done : done + len(occupancy)])
                 if payoffs is None:
                     sums[done, 1] = field.payoffs().sum()
-                if self.extras:
+                if self.whole_lattice_term:
                     sums[done, 2] = field.extra.sum()
                 done += len(occupancy)
             if end in kept:

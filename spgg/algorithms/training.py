@@ -6,9 +6,9 @@ from typing import Any, Protocol
 import numpy as np
 
 from spgg.model.catalogue import Engine
-from spgg.stacks.extras import Extras
 from spgg.stacks.record import History
 from spgg.stacks.stack import Stack
+from spgg.stacks.whole_lattice_terms import WholeLatticeTerm
 
 
 class Trainer(Protocol):
@@ -19,7 +19,7 @@ class Trainer(Protocol):
     def time(self) -> int: ...
     def train(self) -> dict[str, Any]: ...
     @property
-    def extras(self) -> Extras | None: ...
+    def whole_lattice_term(self) -> WholeLatticeTerm | None: ...
     def strategies(self) -> np.ndarray: ...
     def policies(self) -> dict[str, Any]: ...
     def get_state(self) -> dict[str, np.ndarray]: ...
@@ -28,13 +28,13 @@ class Trainer(Protocol):
 
 
 def can_use_gpu(stack: Stack) -> bool:
-    pooled = stack.common.method.has_policy and stack.common.sampler == "pooled"
+    pooled = stack.common.algorithm_info.has_gpu_kernels and stack.common.sampler == "pooled"
     return pooled and stack.is_square and not stack.whole_lattice
 
 
 def build(stack: Stack, device: str = "cpu", steps_per_iteration: int | None = None) -> Trainer:
     """Imports only what the algorithm needs: all but the learners start without PyTorch."""
-    match stack.common.method.engine:
+    match stack.common.algorithm_info.engine:
         case Engine.IMITATION:
             from spgg.algorithms.imitation import SequentialImitators, SynchronousImitators
 

@@ -9,7 +9,7 @@ from spgg.algorithms.stepping import Stepper
 from spgg.kernels.graph import take_actions
 from spgg.model import streams
 from spgg.stacks.fields import Field
-from spgg.stacks.scripts import Script
+from spgg.stacks.running_functions import RunningFunction
 from spgg.stacks.stack import Stack
 
 _QUICK = tuple(map(np.dtype, (bool, np.int64)))
@@ -19,7 +19,7 @@ class UsersRule(Stepper):
     def __init__(self, stack: Stack, steps_per_iteration: int | None = None) -> None:
         super().__init__(stack, steps_per_iteration)
         rule = stack.inputs[stack.common.algorithm]
-        self.scripts = [Script(rule, *own, streams.RULE) for own in zip(stack.runs, stack.graphs, strict=True)]
+        self.scripts = [RunningFunction(rule, *own, streams.RULE) for own in zip(stack.runs, stack.graphs, strict=True)]
 
     def play(self, run: int, times: range, kept: Mapping[int, list[np.ndarray]]) -> dict[str, np.ndarray]:
         with self.scripts[run].in_hand():

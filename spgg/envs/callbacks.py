@@ -30,7 +30,7 @@ class _RewardCallback(RLlibCallback):
             tables = [env.stack.tables(run) for run in range(len(env.stack))]
             for name in self.TERMS:
                 if name not in tables[0]:
-                    self._tables |= {name: None} if env.extras else {}
+                    self._tables |= {name: None} if env.whole_lattice_term else {}
                 elif (values := padded([own[name] for own in tables])).any():
                     self._tables[name] = torch.as_tensor(values, device=env.device)
         for sample in samples if self._tables else ():

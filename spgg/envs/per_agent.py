@@ -12,7 +12,7 @@ from spgg.stacks.stack import Stack
 
 
 def spaces(stack: Stack) -> tuple[gym.Space[Any], gym.Space[Any]]:
-    highest = observations.table(stack.graphs[0].states, 1.0, stack.common.method.features or 4).max(axis=0)
+    highest = observations.table(stack.graphs[0].states, 1.0, stack.common.algorithm_info.features or 4).max(axis=0)
     return gym.spaces.Box(np.zeros_like(highest), highest), gym.spaces.Discrete(2)
 
 
@@ -20,7 +20,7 @@ def observed(stack: Stack, strategies: np.ndarray) -> np.ndarray:
     """[agents, features], for a stack of one run."""
     graph = stack.graphs[0]
     return observations.table(
-        graph.states.at(graph.states_of(strategies)), strategies.mean(), stack.common.method.features or 4
+        graph.states.at(graph.states_of(strategies)), strategies.mean(), stack.common.algorithm_info.features or 4
     )
 
 

@@ -9,8 +9,8 @@ import numpy as np
 from spgg.envs import per_agent
 from spgg.errors import SpggError
 from spgg.inputs.grid import stack_from
-from spgg.stacks.extras import Extras
 from spgg.stacks.stack import Stack
+from spgg.stacks.whole_lattice_terms import WholeLatticeTerm
 
 try:
     from pettingzoo import ParallelEnv
@@ -28,7 +28,10 @@ class LatticeEnv(ParallelEnv[str, np.ndarray, int]):
         self.possible_agents = [f"agent_{index}" for index in range(stack.graphs[0].agents)]
         self.agents: list[str] = []
         self._spaces: dict[str, tuple[gym.Space[Any], gym.Space[Any]]] = {}
-        self._graph, self._extras = stack.graphs[0], Extras(stack) if stack.whole_lattice else None
+        self._graph, self._whole_lattice_term = (
+            stack.graphs[0],
+            WholeLatticeTerm(stack) if stack.whole_lattice else None,
+        )
         self._strategies, self._time, self._episodes = stack.start(0), 0, per_agent.Episodes(stack)
         self.state_space = gym.spaces.Box(0, 1, self._graph.shape, np.uint8)
 
@@ -45,7 +48,9 @@ class LatticeEnv(ParallelEnv[str, np.ndarray, int]):
 
     def reset(self, seed: int | None = None, options: Any = None) -> tuple[dict[str, Any], dict[str, Any]]:
         self._strategies, self._time = self._episodes.start(seed), 0
-        self._extras = self._extras and Extras(self._stack, begun=(self._episodes.seed, self._strategies))
+        self._whole_lattice_term = self._whole_lattice_term and WholeLatticeTerm(
+            self._stack, begun=(self._episodes.seed, self._strategies)
+        )
         self.agents = list(self.possible_agents)
         return self._observe(), {agent: {} for agent in self.agents}
 
@@ -53,11 +58,11 @@ class LatticeEnv(ParallelEnv[str, np.ndarray, int]):
         self._strategies, self._time = per_agent.strategies_of(actions, self.possible_agents), self._time + 1
         states, payoffs = (
             self._graph.states_of(self._strategies),
-            self._settings.rules.payoffs(self._graph, self._strategies),
+            self._settings.make_game().payoffs(self._graph, self._strategies),
         )
         rewards = payoffs + self._stack.added(0)[states]
-        if self._extras:
-            rewards += self._extras.at(0, self._time, states, payoffs.copy)
+        if self._whole_lattice_term:
+            rewards += self._whole_lattice_term.at(0, self._time, states, payoffs.copy)
         everyone, over = self.possible_agents, self._time >= self._settings.steps
         if over:
             self.agents = []

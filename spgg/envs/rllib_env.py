@@ -14,8 +14,8 @@ from spgg.envs import per_agent
 from spgg.errors import SpggError
 from spgg.inputs.grid import stack_from
 from spgg.stacks import devices
-from spgg.stacks.extras import Extras
 from spgg.stacks.record import History
+from spgg.stacks.whole_lattice_terms import WholeLatticeTerm
 
 
 class SpatialPublicGoodsEnv(MultiAgentEnv):
@@ -33,7 +33,7 @@ class SpatialPublicGoodsEnv(MultiAgentEnv):
         self.single_observation_space, self.single_action_space = per_agent.spaces(self.stack)
         self.populations = devices.populations(self.stack, self.device)
         self.time, self._episodes = 0, per_agent.Episodes(self.stack)
-        self.extras = Extras(self.stack) if self.stack.whole_lattice else None
+        self.whole_lattice_term = WholeLatticeTerm(self.stack) if self.stack.whole_lattice else None
         # Set by LMFPPO, whose runs are one long episode. `reset` then changes nothing, and steps are logged.
         self.history: History | None = None
         self.tallies: list[Tensor] = []
@@ -55,15 +55,18 @@ class SpatialPublicGoodsEnv(MultiAgentEnv):
         return dict.fromkeys(self.possible_agents, self.single_action_space)
 
     def record_in(self, history: History) -> None:
-        self.history, self.extras = history, Extras(self.stack, history) if self.extras else None
+        self.history, self.whole_lattice_term = (
+            history,
+            WholeLatticeTerm(self.stack, history) if self.whole_lattice_term else None,
+        )
 
     def place(self, strategies: np.ndarray, time: int) -> None:
         self.populations.place(strategies.reshape(len(self.stack), -1))
         self.time = time
 
-    def advance(self, chances: Tensor) -> Any:
+    def advance(self, probabilities: Tensor) -> Any:
         """Step every run. Takes [runs, rows], and returns the agents' moves, pooled."""
-        moves = self.populations.advance(chances, self.time)
+        moves = self.populations.advance(probabilities, self.time)
         self.time += 1
         self._log()
         return moves
@@ -74,7 +77,9 @@ class SpatialPublicGoodsEnv(MultiAgentEnv):
         super().reset(seed=seed)
         if self.history is None:
             self.place(first := self._episodes.start(seed), 0)
-            self.extras = self.extras and Extras(self.stack, begun=(self._episodes.seed, first))
+            self.whole_lattice_term = self.whole_lattice_term and WholeLatticeTerm(
+                self.stack, begun=(self._episodes.seed, first)
+            )
         return self._per_agent(), self._infos()
 
     def step(self, action_dict: Mapping[int, Any]) -> tuple[dict[Any, Any], ...]:

@@ -74,9 +74,9 @@ class Cells(_SquareStep):
 
     def add_whole_lattice(self, name: str, env: SpatialPublicGoodsEnv) -> None:
         agents, means = env.populations, np.empty((len(self.codes), 1))
-        assert env.extras and isinstance(agents, CompiledSquarePopulations)
+        assert env.whole_lattice_term and isinstance(agents, CompiledSquarePopulations)
         for run, states in enumerate(agents.states.numpy()):
-            values = env.extras.at(run, env.time, states, partial(agents.last_payoffs, run))
+            values = env.whole_lattice_term.at(run, env.time, states, partial(agents.last_payoffs, run))
             means[run] = square_cells.keep(values, self.extra[run], self.filled)
         self.added[name], self.filled = torch.from_numpy(means), True
 
@@ -116,7 +116,7 @@ class Trajectories(Rollout):
         self.added[name] = torch.from_numpy(means)
 
     def add_whole_lattice(self, name: str, env: SpatialPublicGoodsEnv) -> None:
-        assert env.extras and self.payoffs is not None
+        assert env.whole_lattice_term and self.payoffs is not None
         rows, payoffs, rewards = self.rows.numpy(), self.payoffs.numpy(), self.rewards.numpy()
         means = np.empty(rewards.shape[:2])
         for run, step in np.ndindex(means.shape):
@@ -124,7 +124,7 @@ class Trajectories(Rollout):
             states = rows[run, step + 1, agents]
             if self.row_states is not None:
                 states = self.row_states[run, step + 1].take(states)
-            values = env.extras.at(run, self.start + step + 1, states, payoffs[run, step, agents].copy)
+            values = env.whole_lattice_term.at(run, self.start + step + 1, states, payoffs[run, step, agents].copy)
             rewards[run, step, agents] += values
             means[run, step] = values.mean()
         self.added[name] = torch.from_numpy(means)
@@ -141,10 +141,10 @@ class Trajectories(Rollout):
         strategies = np.stack([np.asarray(agent.get_observations())[:, 0] for agent in own], axis=1).astype(np.uint8)
         rewards = np.stack([np.asarray(agent.get_rewards(), float) for agent in own], axis=1)
         seen = np.stack(
-            [observations.table(graph.states, now.mean(), settings.method.features or 4) for now in strategies]
+            [observations.table(graph.states, now.mean(), settings.algorithm_info.features or 4) for now in strategies]
         )
         states = np.stack([graph.states_of(now) for now in strategies])
-        payoffs = np.stack([settings.rules.payoffs(graph, now) for now in strategies[1:]])
+        payoffs = np.stack([settings.make_game().payoffs(graph, now) for now in strategies[1:]])
         tensors = [torch.from_numpy(array[None]) for array in (seen, rewards, states, payoffs)]
         start, added = own[0].get_infos(0)["step"], dict(episode.custom_data.get("added", {}))
         return cls(tensors[0], tensors[1], tensors[2], np.array([graph.agents]), None, start, tensors[3], added=added)

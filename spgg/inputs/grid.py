@@ -17,8 +17,8 @@ from spgg.model import starts, terms
 from spgg.model.functions import Function
 from spgg.model.settings import FIELDS, LATER_NAMES, MAX_SEED, OURS, Run, Settings, column
 from spgg.model.values import all_meant, finite_number, split, whole_number
-from spgg.stacks.extras import Extras
 from spgg.stacks.stack import Stack
+from spgg.stacks.whole_lattice_terms import WholeLatticeTerm
 
 MAX_POINTS = 100_000
 MAX_RUNS = 1_000_000
@@ -150,10 +150,13 @@ class Grid:
 
 
 def _first_values(stack: Stack) -> list[np.ndarray]:
-    extras, (graph,) = Extras(stack), stack.graphs
+    whole_lattice_term, (graph,) = WholeLatticeTerm(stack), stack.graphs
     strategies = starts.named("random", graph, seed=0)
-    payoffs = partial(stack.common.rules.payoffs, graph, strategies)
-    return [extras.at(0, step, graph.states_of(strategies), payoffs) for step in (1, 2)[: 1 + extras.term.is_generator]]
+    payoffs = partial(stack.common.make_game().payoffs, graph, strategies)
+    return [
+        whole_lattice_term.at(0, step, graph.states_of(strategies), payoffs)
+        for step in (1, 2)[: 1 + whole_lattice_term.term.is_generator]
+    ]
 
 
 def unused(grids: Sequence[Grid]) -> list[str]:

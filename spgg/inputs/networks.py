@@ -14,6 +14,7 @@ import pandas as pd
 
 from spgg.errors import SpggError
 from spgg.inputs import network_formats, network_tables, text
+from spgg.inputs.network_options import NetworkOptions
 from spgg.inputs.network_tables import Listing
 from spgg.model import graphs
 from spgg.model.graphs import MAX_AGENTS, MAX_EDGES
@@ -32,7 +33,7 @@ def _unzipped(content: bytes, path: Path) -> bytes:
     return content
 
 
-def read(path: Path) -> UserNetwork:
+def read(path: Path, options: NetworkOptions | None = None) -> UserNetwork:
     """The kind of file is told by its content."""
     content = text.read_bytes(path, MAX_BYTES)
     content = _unzipped(content, path) if content.startswith(b"\x1f\x8b") else content

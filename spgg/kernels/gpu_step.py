@@ -31,7 +31,7 @@ def _splitmix(key: tl.tensor, index: tl.tensor) -> Any:
 @triton.jit(do_not_specialize=["step"])
 def draw(
     states: tl.tensor,
-    chances: tl.tensor,
+    probabilities: tl.tensor,
     keys: tl.tensor,
     actions: tl.tensor,
     agents: tl.tensor,
@@ -44,7 +44,7 @@ def draw(
     byte = (_splitmix(coarse, agent >> 3) >> ((agent & 7) * 8).to(tl.uint64)) & 255
     uniform = ((byte << 45) | (_splitmix(fine, agent) >> 19)).to(tl.float64)
     state = tl.load(states + run * agents + agent, inside, 0)
-    cooperates = uniform < tl.load(chances + run * _STATES + state) * 9007199254740992.0
+    cooperates = uniform < tl.load(probabilities + run * _STATES + state) * 9007199254740992.0
     tl.store(actions + run * agents + agent, cooperates.to(tl.uint8), inside)
 
 
@@ -70,11 +70,11 @@ def count(states: tl.tensor, actions: tl.tensor, counts: tl.tensor, size: tl.ten
     tl.atomic_add(own + pair, 1, inside & (pair > 0) & (pair < last), sem="relaxed")
 
 
-def advance(states: Tensor, size: int, chances: Tensor, keys: Tensor, step: int) -> Tensor:
+def advance(states: Tensor, size: int, probabilities: Tensor, keys: Tensor, step: int) -> Tensor:
     """Updates `states`, and returns counts [runs, state, next code]."""
     runs, agents = states.shape
     actions, blocks = torch.empty_like(states), (triton.cdiv(agents, BLOCK), runs)
     counts = torch.zeros(runs, codes.STATES, codes.CODES, dtype=torch.int32, device=states.device)
-    draw[blocks](states, chances, keys, actions, agents, step, BLOCK)
+    draw[blocks](states, probabilities, keys, actions, agents, step, BLOCK)
     count[blocks](states, actions, counts, size, BLOCK)
     return counts

@@ -43,7 +43,7 @@ class Room(NamedTuple):
     marks: np.ndarray
     lists: np.ndarray
     by_state: np.ndarray
-    chances: np.ndarray
+    probabilities: np.ndarray
     seen: np.ndarray
     shifts: np.ndarray
     sums: np.ndarray
@@ -67,7 +67,7 @@ def _usual(classes: Classes, majority: int, group: int) -> int:
 @exact
 def _draw(classes: Classes, crowd: Crowd, room: Room, majority: int, key: Any, step: int) -> np.ndarray:
     """The agents that act against the majority. Most are ruled out by their leading random byte alone."""
-    states, chances, agents = crowd.states, room.chances, crowd.states.size
+    states, probabilities, agents = crowd.states, room.probabilities, crowd.states.size
     words, marks, found = room.words[: (agents + 7) // 8], room.marks, 0
     splitmix.fill(splitmix.step_key(key, step, COARSE), words)
     random, fine, out = words.view(np.uint8), splitmix.step_key(key, step, FINE), room.lists[0]
@@ -76,7 +76,7 @@ def _draw(classes: Classes, crowd: Crowd, room: Room, majority: int, key: Any, s
     for group in range(classes.members.size):
         state = _usual(classes, majority, group)
         if crowd.occupancy[state]:
-            leading = min(int(chances[state] * 256), 255)
+            leading = min(int(probabilities[state] * 256), 255)
             safest = min(safest, leading) if majority else max(safest, leading)
     low, high = np.uint8(0), np.uint8(255)
     if listed and majority:
@@ -93,7 +93,7 @@ def _draw(classes: Classes, crowd: Crowd, room: Room, majority: int, key: Any, s
         if eights[word]:
             for agent in range(8 * word, 8 * word + 8):
                 if marks[agent]:
-                    scaled = chances[np.uint32(states[agent])] * 256
+                    scaled = probabilities[np.uint32(states[agent])] * 256
                     cooperates = random[agent] < scaled
                     if random[agent] == int(scaled):
                         rest = np.int64(splitmix.draw(fine, agent) >> np.uint64(19))
@@ -188,7 +188,7 @@ def _move_some(
 
 @exact
 def advance(
-    web: Web, classes: Classes, crowd: Crowd, room: Room, chances: np.ndarray, key: Any, step: int, moves: Any
+    web: Web, classes: Classes, crowd: Crowd, room: Room, probabilities: np.ndarray, key: Any, step: int, moves: Any
 ) -> Any:
     """`chances` is by row. `moves` gets rows [before, after], payoffs and weights.
 
@@ -198,7 +198,10 @@ def advance(
     cooperators = 0
     for row in range(crowd.counts[0]):
         # A diverged policy is reported from its weights. Here its agents just defect.
-        room.chances[rows[row]], row_before[rows[row]] = 0.0 if np.isnan(chances[row]) else chances[row], row
+        room.probabilities[rows[row]], row_before[rows[row]] = (
+            0.0 if np.isnan(probabilities[row]) else probabilities[row],
+            row,
+        )
         cooperators += web.strategy[rows[row]] * crowd.occupancy[rows[row]]
     majority = int(2 * cooperators > agents)
     work = agents

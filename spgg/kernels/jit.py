@@ -12,7 +12,7 @@ from numba.extending import intrinsic
 from spgg.model.settings import digest
 
 _HERE = Path(__file__).parent
-_INLINED = ("codes", "streams", "imitation", "catalogue", "observations")
+_INLINED = ("codes", "streams", "imitation", "catalogue", "observations", "rewards")
 _SOURCES = [
     *(path for path in sorted(_HERE.glob("*.py")) if not path.name.startswith("gpu")),
     *(_HERE.parent / f"model/{name}.py" for name in _INLINED),

@@ -11,8 +11,8 @@ from spgg.kernels.jit import exact
 
 @exact
 def gradients(
-    log_chances: np.ndarray,
-    chances: np.ndarray,
+    log_probabilities: np.ndarray,
+    probabilities: np.ndarray,
     ratios: np.ndarray,
     drifts: np.ndarray,
     sums: np.ndarray,
@@ -21,7 +21,7 @@ def gradients(
     clip: float,
     value_weight: float,
     textbook: bool,
-    by_log_chance: np.ndarray,
+    by_log_probability: np.ndarray,
     by_value: np.ndarray,
     losses: np.ndarray,
 ) -> None:
@@ -36,15 +36,17 @@ def gradients(
                 gain, loss = positive[2 * row + action], negative[2 * row + action]
                 ratio, chance, logarithm = (
                     ratios[run, row, action],
-                    chances[run, row, action],
-                    log_chances[run, row, action],
+                    probabilities[run, row, action],
+                    log_probabilities[run, row, action],
                 )
                 residual += gain + loss
                 surrogate += gain * min(ratio, 1 + clip) + loss * max(ratio, 1 - clip)
                 entropy -= share * chance * logarithm
                 by_ratio = (-gain if ratio <= 1 + clip else 0.0) + (-loss if ratio >= 1 - clip else 0.0)
                 weight = entropy_weights[run] * share
-                by_log_chance[run, row, action] = (weight * chance + weight * logarithm * chance) + by_ratio * ratio
+                by_log_probability[run, row, action] = (
+                    weight * chance + weight * logarithm * chance
+                ) + by_ratio * ratio
             if textbook:
                 residual = residual * scale + share * mean
             drift = drifts[run, row]

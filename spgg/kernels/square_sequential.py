@@ -83,8 +83,8 @@ def _draw_updates(
 
 def tables(size: int, rewards: np.ndarray, noise: float) -> tuple[Any, ...]:
     """For `fermi`. Each chance's leading bits, rounded up, settle nearly every update and fit the fastest cache."""
-    chances = _chances(rewards, noise)
-    return _row_test(size), chances, np.ceil(chances * 2**_LEADING).astype(np.uint16)
+    probabilities = _chances(rewards, noise)
+    return _row_test(size), probabilities, np.ceil(probabilities * 2**_LEADING).astype(np.uint16)
 
 
 @exact
@@ -93,7 +93,7 @@ def fermi(
     size: int,
     states: np.ndarray,
     test: Any,
-    chances: np.ndarray,
+    probabilities: np.ndarray,
     leading: np.ndarray,
     key: Any,
     time: int,
@@ -112,7 +112,7 @@ def fermi(
                 pair = np.uint64(codes[cells[index]] * CODES + codes[others[index]])
                 if throws[index] >= leading[pair]:
                     continue
-                if throws[index] + 1 < leading[pair] or splitmix.uniform(dice, first + index) < chances[pair]:
+                if throws[index] + 1 < leading[pair] or splitmix.uniform(dice, first + index) < probabilities[pair]:
                     _switch(codes, size, cells[index], 1 - 2 * np.int64(pair >= COOPERATES * CODES))
         square_codes.census(codes, states, occupancy[step])
         if max(occupancy[step, 0], occupancy[step, STATES - 1]) == codes.size:

@@ -27,12 +27,12 @@ _TIE = 2
 
 @kernel
 def _draw_all(
-    states: np.ndarray, chances: np.ndarray, key: Any, step: int, words: np.ndarray, actions: np.ndarray
+    states: np.ndarray, probabilities: np.ndarray, key: Any, step: int, words: np.ndarray, actions: np.ndarray
 ) -> None:
     """actions = streams.uniforms < chances[states]. `actions` is padded to whole words."""
     leading = np.empty(STATES, np.uint8)
     for state in range(STATES):
-        leading[state] = min(int(chances[state] * 256), 255)
+        leading[state] = min(int(probabilities[state] * 256), 255)
     splitmix.fill(splitmix.step_key(key, step, COARSE), words)
     random = words.view(np.uint8)
     for cell in range(states.size):
@@ -48,7 +48,7 @@ def _draw_all(
             for cell in range(8 * word, 8 * word + 8):
                 if actions[cell] == _TIE:
                     rest = np.int64(splitmix.draw(fine, cell) >> np.uint64(19))
-                    actions[cell] = (np.int64(random[cell]) << 45 | rest) * 2.0**-53 < chances[states[cell]]
+                    actions[cell] = (np.int64(random[cell]) << 45 | rest) * 2.0**-53 < probabilities[states[cell]]
 
 
 @kernel
@@ -149,7 +149,7 @@ def _count_around(
 def advance(
     states: np.ndarray,
     size: int,
-    chances: np.ndarray,
+    probabilities: np.ndarray,
     keys: np.ndarray,
     step: int,
     occupancy: np.ndarray,
@@ -174,7 +174,7 @@ def advance(
         usual, expected = majority * (STATES - 1), 0.0
         for state in range(STATES):
             # A diverged policy is reported from its weights. Here its agents just defect.
-            chance[state] = 0.0 if math.isnan(chances[run, state]) else chances[run, state]
+            chance[state] = 0.0 if math.isnan(probabilities[run, state]) else probabilities[run, state]
             breaking[state] = abs(majority - chance[state])
             expected += occupancy[run, state] * breaking[state]
 

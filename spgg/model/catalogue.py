@@ -33,9 +33,24 @@ class Algorithm:
     agent_bytes: int = 6
 
     @property
-    def has_policy(self) -> bool:
-        """Then it also has a GPU path, a theory, weights and warm starts."""
+    def uses_rllib(self) -> bool:
+        """Whether it is trained through RLlib and PyTorch, which decides what a run imports and costs."""
+        return self.engine is Engine.LMFPPO
+
+    @property
+    def has_shared_network(self) -> bool:
+        """Whether a run ends with the weights of one network, which are stored and can warm-start another run."""
         return self.features > 0
+
+    @property
+    def has_gpu_kernels(self) -> bool:
+        """Whether a GPU can take its steps."""
+        return self.engine is Engine.LMFPPO
+
+    @property
+    def follows_mean_field_theory(self) -> bool:
+        """Whether the threshold that docs/model.md derives applies to it."""
+        return self.engine is Engine.LMFPPO
 
 
 _LEARNER = tuple(
@@ -53,7 +68,7 @@ ALGORITHMS = {
 }
 # A rule of the user's is labelled rule:NAME#DIGEST.
 USERS = "rule:"
-LEARNERS = tuple(name for name, algorithm in ALGORITHMS.items() if algorithm.has_policy)
+LEARNERS = tuple(name for name, algorithm in ALGORITHMS.items() if algorithm.has_shared_network)
 
 
 def of(name: str) -> Algorithm:

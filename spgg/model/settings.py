@@ -115,15 +115,14 @@ class Settings(BaseModel):
         return values | {"parameters": tuple(sorted(dict(given.get("parameters", ())).items()))}
 
     @property
-    def method(self) -> catalogue.Algorithm:
+    def algorithm_info(self) -> catalogue.Algorithm:
         return catalogue.of(self.algorithm)
 
     @property
     def topology(self) -> graphs.Topology:
         return graphs.topology(self.graph)
 
-    @property
-    def rules(self) -> games.Game:
+    def make_game(self) -> games.Game:
         return games.GAMES[self.game].build(self)
 
     def but(self, **changes: Any) -> "Settings":

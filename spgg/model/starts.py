@@ -63,7 +63,7 @@ class WarmStart:
         return WarmStart(self.label, self.algorithm, self.hidden, {seed: self.for_seed(seed) for seed in seeds})
 
     def check(self, settings: Settings) -> None:
-        if (catalogue.of(self.algorithm).features, self.hidden) != (settings.method.features, settings.hidden):
+        if (catalogue.of(self.algorithm).features, self.hidden) != (settings.algorithm_info.features, settings.hidden):
             raise SpggError(
                 f"The warm start is a {self.algorithm} network of width {self.hidden}, which does not fit "
                 f"{settings.algorithm} with hidden={settings.hidden}. Use the stored run's algorithm and width."

@@ -24,15 +24,6 @@ LATTICE_ARGUMENTS = ("lattice", "payoff", "step")
 DEGREE = "own_degree"
 
 
-def built_in(settings: Settings, states: States) -> dict[str, np.ndarray]:
-    """Unbalanced punishment, the paper's equation 11, and what it costs the punishers."""
-    strategy, neighbours, degree = states
-    return {
-        "punishment": -settings.punishment * (1 - strategy) * neighbours,
-        "punishment_cost": -settings.punishment_cost * strategy * (degree - neighbours),
-    }
-
-
 @dataclass
 class Term(Function):
     NOUN = "reward term"

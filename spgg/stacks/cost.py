@@ -31,7 +31,9 @@ def _stored_steps(stack: Stack) -> int:
 
 
 def _has_script(stack: Stack) -> bool:
-    return stack.common.method.engine is Engine.USERS_RULE or (stack.term is not None and stack.term.is_generator)
+    return stack.common.algorithm_info.engine is Engine.USERS_RULE or (
+        stack.term is not None and stack.term.is_generator
+    )
 
 
 def memory(stack: Stack, gpu: bool = False) -> tuple[int, int]:
@@ -44,8 +46,8 @@ def memory(stack: Stack, gpu: bool = False) -> tuple[int, int]:
         once += 80 * agents + 40 * edges
     if settings.topology.generator:
         once, each = once + 400 * agents + 150 * edges, each + 32 * agents + 8 * edges
-    if not settings.method.has_policy:
-        return once + agents * (64 if whole else 16), each + agents * settings.method.agent_bytes
+    if not settings.algorithm_info.uses_rllib:
+        return once + agents * (64 if whole else 16), each + agents * settings.algorithm_info.agent_bytes
     rollout = min(settings.rollout, settings.steps)
     each += 48 * _weights(stack) + 16 * _rows(stack) * rollout * settings.hidden + 40_000
     if settings.sampler == "per-agent":
@@ -61,7 +63,7 @@ def seconds(stack: Stack) -> tuple[float, float]:
     """CPU time that a stack needs once, and time for each of its runs."""
     settings, (agents, edges), whole = stack.common, extent(stack), stack.whole_lattice
     drawing = 2e-6 * edges if settings.topology.generator else 0.0
-    if not settings.method.has_policy:
+    if not settings.algorithm_info.uses_rllib:
         slow = whole or settings.update_order == "sequential" or _has_script(stack)
         work = agents * (8 if slow else 1.5) + 5 * edges * (not stack.is_square)
         return 0.0, drawing + settings.steps * (1.5e-5 + work * 1e-9)
@@ -74,5 +76,5 @@ def seconds(stack: Stack) -> tuple[float, float]:
 
 def disk(stack: Stack) -> int:
     """Bytes stored for each run that keeps moving. One that settles compresses to less."""
-    learns = stack.common.method.has_policy
+    learns = stack.common.algorithm_info.has_shared_network
     return (18 if learns else 12) * _stored_steps(stack) + extent(stack)[0] // 2 + 4 * _weights(stack) * learns

@@ -38,7 +38,7 @@ class Field:
     states: np.ndarray
 
     def __init__(self, stack: Stack, run: int, strategies: np.ndarray) -> None:
-        self.graph, self.game, self.strategies = stack.graphs[run], stack.runs[run].settings.rules, strategies
+        self.graph, self.game, self.strategies = stack.graphs[run], stack.runs[run].settings.make_game(), strategies
         self.added, self.extra = stack.added(run), _NOTHING  # the terms by state, and by agent if there is such a one
         self.occupancy = np.empty(len(self.added), np.int64)
 

@@ -41,11 +41,13 @@ class GraphPopulations:
             np.array([own.agents for own in graphs]),
             streams.keys([run.seed for run in stack.runs]),
         )
-        self._webs = [web_of(graph, run.settings.rules) for graph, run in zip(graphs, stack.runs, strict=True)]
-        hops = stack.common.rules.has_groups
+        self._webs = [web_of(graph, run.settings.make_game()) for graph, run in zip(graphs, stack.runs, strict=True)]
+        hops = stack.common.make_game().has_groups
         reach = {g: g.degrees + 1 + hops * g.neighbour_sum(g.degrees.astype(np.int64)) for g in set(graphs)}
         self._classes = [_classes(graph, web, reach[graph]) for graph, web in zip(graphs, self._webs, strict=True)]
-        seen = {graph: observations.table(graph.states, 0, stack.common.method.features) for graph in set(graphs)}
+        seen = {
+            graph: observations.table(graph.states, 0, stack.common.algorithm_info.features) for graph in set(graphs)
+        }
         self._observations = [seen[graph] for graph in graphs]
 
         most, states = self.agents.max(), max(len(web.offset) for web in self._webs)
@@ -96,9 +98,9 @@ class GraphPopulations:
     def payoffs(self) -> Tensor:
         return torch.from_numpy(padded([self._payoffs(run) for run in range(len(self.agents))]))
 
-    def advance(self, chances: Tensor, step: int) -> Moves:
+    def advance(self, probabilities: Tensor, step: int) -> Moves:
         moves = self._moves
-        for run, own in enumerate(chances.contiguous().numpy()):
+        for run, own in enumerate(probabilities.contiguous().numpy()):
             population, out = (
                 (self._webs[run], self._classes[run], self._crowds[run]),
                 (moves.rows[run], moves.payoffs[run, 0], moves.weights[run]),

@@ -31,7 +31,7 @@ class Populations(Protocol):
     def payoffs(self) -> Tensor:
         """[runs, agents]"""
 
-    def advance(self, chances: Tensor, step: int) -> Any:
+    def advance(self, probabilities: Tensor, step: int) -> Any:
         """Let each agent cooperate with its row's chance. Returns their moves, pooled."""
 
     def tally(self) -> Tensor:

@@ -48,7 +48,7 @@ class History:
         self.extend(first[:, :1], first[:, 1:])
 
     def _mean_payoff(self, run: int, strategies: np.ndarray) -> float:
-        graph, game = self.stack.graphs[run], self.stack.runs[run].settings.rules
+        graph, game = self.stack.graphs[run], self.stack.runs[run].settings.make_game()
         table = game.mean_table(graph)
         if game.has_groups and graph.is_regular and table is not None:  # the same for every cooperator
             return table[-1] * strategies.mean()

@@ -20,12 +20,12 @@ class SquarePopulations:
         self.cells, self.agents = graph.agents, np.full(self.runs, graph.agents)
         self.keys = streams.keys([run.seed for run in stack.runs])
         self._keys = torch.as_tensor(self.keys, device=device)
-        games = [run.settings.rules for run in stack.runs]
+        games = [run.settings.make_game() for run in stack.runs]
         tables = {game: (nb.payoff_table(game), game.mean_table(graph)) for game in set(games)}
         self._payoff_tables = np.stack([tables[game][0] for game in games])
         self.payoff_tables = torch.as_tensor(self._payoff_tables, device=device)
         self._mean_tables = np.array([tables[game][1] for game in games])
-        table = observations.table(graph.states, 0.0, stack.common.method.features)
+        table = observations.table(graph.states, 0.0, stack.common.algorithm_info.features)
         self._observations = torch.as_tensor(table, device=device).repeat(self.runs, 1, 1)
         self.place(stack.starts())
 
@@ -57,10 +57,10 @@ class SquarePopulations:
     def payoffs(self) -> Tensor:
         return self.payoff_tables.gather(1, self._encode(self.states // nb.GROUP).long())
 
-    def advance(self, chances: Tensor, step: int) -> Tensor:
+    def advance(self, probabilities: Tensor, step: int) -> Tensor:
         """Returns counts [runs, state, next code]."""
         agents, before = torch.arange(self.cells, device=self.device), self.states.long()
-        actions = streams.uniforms(self._keys, step, agents, Tensor.double) < chances.gather(1, before)
+        actions = streams.uniforms(self._keys, step, agents, Tensor.double) < probabilities.gather(1, before)
         codes = self._encode(actions.to(torch.uint8))
         counts = self._count(before * nb.CODES + codes, nb.STATES * nb.CODES)
         self.states = codes // nb.RINGS
@@ -129,8 +129,8 @@ class CompiledSquarePopulations(SquarePopulations):
     def rows(self) -> Tensor:
         return torch.from_numpy(self._states.copy())
 
-    def advance(self, chances: Tensor, step: int) -> Tensor:
-        counts, own = np.empty((self.runs, nb.STATES * nb.CODES), np.int32), chances.contiguous().numpy()
+    def advance(self, probabilities: Tensor, step: int) -> Tensor:
+        counts, own = np.empty((self.runs, nb.STATES * nb.CODES), np.int32), probabilities.contiguous().numpy()
         self.occupancy = torch.from_numpy(occupancy := self._occupancy.copy())  # tallies keep the old one
         square_step.advance(self._states, self.size, own, self.keys, step, occupancy, *self._work, self.codes, counts)
         self._occupancy, self._seen = occupancy, None
@@ -138,9 +138,9 @@ class CompiledSquarePopulations(SquarePopulations):
 
 
 class FusedSquarePopulations(SquarePopulations):
-    def advance(self, chances: Tensor, step: int) -> Tensor:
+    def advance(self, probabilities: Tensor, step: int) -> Tensor:
         from spgg.kernels import gpu_step  # late: a CPU build of PyTorch has no Triton
 
-        counts = gpu_step.advance(self.states, self.size, chances.contiguous(), self._keys, step)
+        counts = gpu_step.advance(self.states, self.size, probabilities.contiguous(), self._keys, step)
         self.occupancy = counts.view(self.runs, nb.STATES, nb.STATES, nb.RINGS).sum((1, 3))
         return counts

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from spgg.errors import SpggError
-from spgg.model import graphs, starts, terms
+from spgg.model import graphs, rewards, starts
 from spgg.model.graphs import Graph
 from spgg.model.settings import Run, Settings
 from spgg.model.starts import WarmStart
@@ -102,7 +102,7 @@ class Stack:
         settings, graph = self.runs[run].settings, self.graphs[run]
         if (key := (settings.id, graph.distinct_degrees.tobytes())) not in self._tables:
             own = {"custom": self.term.table(settings, graph.states)} if self.term and not self.whole_lattice else {}
-            self._tables[key] = terms.built_in(settings, graph.states) | own
+            self._tables[key] = rewards.punishment_terms(settings, graph.states) | own
         return self._tables[key]
 
     def added(self, run: int) -> np.ndarray:

@@ -65,7 +65,7 @@ def load_state(folder: Path, stack: Stack) -> dict[str, np.ndarray]:
     def outline(runs: Any) -> str:
         first = runs[0].settings
         graph = f"{first.graph} of size {first.size if first.topology.is_lattice else first.agents}"
-        return f"{len(runs)} run(s) on {graph}, with {first.method.features} inputs and width {first.hidden}"
+        return f"{len(runs)} run(s) on {graph}, with {first.algorithm_info.features} inputs and width {first.hidden}"
 
     if outline(runs) != outline(stack.runs):
         raise SpggError(f"{folder} holds {outline(runs)}, not {outline(stack.runs)}. Use its own settings.")

@@ -197,12 +197,12 @@ class Results:
 
     def policies(self, runs: Runs | None = None) -> pd.DataFrame:
         """The final chance of cooperating, by run, own strategy, cooperating neighbours and degree."""
-        chances, degrees = (self.lists(runs, "policies", column) for column in ("chances", "degrees"))
-        states = [States.of(degrees.get(run, [4])) for run in chances]  # format 1 had the square lattice alone
+        probabilities, degrees = (self.lists(runs, "policies", column) for column in ("chances", "degrees"))
+        states = [States.of(degrees.get(run, [4])) for run in probabilities]  # format 1 had the square lattice alone
         strategy, neighbours, degree = np.concatenate([np.empty((3, 0), int), *states], axis=1)
         owner, chance = (
-            np.repeat(list(chances), [len(own) for own in chances.values()]),
-            np.concatenate([[], *chances.values()]),
+            np.repeat(list(probabilities), [len(own) for own in probabilities.values()]),
+            np.concatenate([[], *probabilities.values()]),
         )
         return pd.DataFrame(
             {"run": owner, "strategy": strategy, "neighbours": neighbours, "chance": chance, "degree": degree}

@@ -38,7 +38,7 @@ def _train(stack: Stack, node: str, last: News) -> Iterator[News]:
     """Yields a report now and then, and adds the outcome to `last`."""
     (once, each), steps = cost.seconds(stack), stack.common.steps
     stride = min(max(int(0.5 * steps / (once + each * len(stack))), 1), 250)
-    trainer = training.build(stack, last.device, stride if stack.common.method.has_policy else None)
+    trainer = training.build(stack, last.device, stride if stack.common.algorithm_info.uses_rllib else None)
     try:
         history, reported, due = trainer.history, -1, time.monotonic() + REPORT_SECONDS
         while not trainer.train()["done"]:
@@ -61,7 +61,7 @@ def _train(stack: Stack, node: str, last: News) -> Iterator[News]:
 def run(stack: Stack, gpus: float, node: str) -> Iterator[News]:
     """A mistake of the user's would only happen again, so it is reported. Other errors have the stack tried again."""
     imports.load("numba", "scipy.linalg")  # which Numba asks for when it loads a kernel
-    if stack.common.method.has_policy:
+    if stack.common.algorithm_info.uses_rllib:
         imports.load("spgg.algorithms.lmfppo.algorithm")
     last, finished, pieces = News(1.0, done=True), 0, [stack]
     if gpus and training.can_use_gpu(stack):

@@ -17,8 +17,8 @@ from spgg.model.catalogue import Engine
 from spgg.model.settings import NONE
 from spgg.model.starts import ANY_SEED, StartFile
 from spgg.model.terms import Term
-from spgg.stacks.extras import Extras
 from spgg.stacks.stack import Stack
+from spgg.stacks.whole_lattice_terms import WholeLatticeTerm
 from spgg.store import columns
 from spgg.store.results import Results
 from tune_jobs import analyses
@@ -67,7 +67,7 @@ def _inputs(results: Results, name: str, code: Mapping[str, str | None]) -> dict
 
 def _lacking(stack: Stack, folder: Path) -> str | None:
     settings = stack.common
-    if settings.method.engine is Engine.USERS_RULE and settings.algorithm not in stack.inputs:
+    if settings.algorithm_info.engine is Engine.USERS_RULE and settings.algorithm not in stack.inputs:
         return "to play the run again, name its rule with --rule."
     if settings.reward not in (*stack.inputs, NONE):
         return "to play the run again, name its reward term with --reward."
@@ -111,9 +111,9 @@ def frame_steps(last: int, frames: int) -> list[int]:
 def _rewards(stack: Stack, strategies: np.ndarray, step: int) -> np.ndarray:
     """Without a term that has a memory: the frames between are not at hand."""
     (graph,) = stack.graphs
-    states, payoffs = graph.states_of(strategies), stack.common.rules.payoffs(graph, strategies)
+    states, payoffs = graph.states_of(strategies), stack.common.make_game().payoffs(graph, strategies)
     if stack.term and stack.whole_lattice and not stack.term.is_generator:
-        return payoffs + stack.added(0)[states] + Extras(stack).at(0, max(step, 1), states, payoffs.view)
+        return payoffs + stack.added(0)[states] + WholeLatticeTerm(stack).at(0, max(step, 1), states, payoffs.view)
     return payoffs + stack.added(0)[states]
 
 
@@ -132,5 +132,5 @@ def animate(results: Results, name: str, path: Path, frames: int, fps: int, code
     views = {
         step: (canvas.shown(own), canvas.shown(_rewards(stack, own, step)), own.mean()) for step, own in shown.items()
     }
-    analyses.film.write(path, title, canvas, views, series.set_index("step")["cooperation"], fps)
+    analyses.animation.write(path, title, canvas, views, series.set_index("step")["cooperation"], fps)
     console.say(f"Film:  {path}")

@@ -9,9 +9,9 @@ from spgg.stacks.news import News
 from spgg.stacks.stack import Stack
 from spgg.store.folder import Folder
 from tune_jobs.sweeps import planning
-from tune_jobs.sweeps.board import Board
 from tune_jobs.sweeps.console import Console
 from tune_jobs.sweeps.events import Event, GivenUp
+from tune_jobs.sweeps.tensorboard_runs import TensorBoardWriter
 
 
 class Work:
@@ -30,10 +30,16 @@ class Work:
 
 class Collector:
     def __init__(
-        self, stacks: Sequence[Stack], folder: Folder, board: Board, console: Console, bar: Any, work: Work
+        self,
+        stacks: Sequence[Stack],
+        folder: Folder,
+        tensorboard: TensorBoardWriter,
+        console: Console,
+        bar: Any,
+        work: Work,
     ) -> None:
         self.work = work
-        self.stacks, self.folder, self.board, self.console, self.bar = stacks, folder, board, console, bar
+        self.stacks, self.folder, self.tensorboard, self.console, self.bar = stacks, folder, tensorboard, console, bar
         self.points = {run.settings.id: run.settings for stack in stacks for run in stack.runs}
         self.failures: dict[str, str] = {}  # by run id
         seconds = [planning.seconds(stack) for stack in stacks]
@@ -53,7 +59,7 @@ class Collector:
     def _receive(self, task: int, news: News) -> None:
         for files in news.files:
             self.folder.add_trial(files)
-        self.board.update(task, self.points, news)
+        self.tensorboard.update(task, self.points, news)
         self.failures |= news.failures
         if news.notice and news.notice not in self.work.notices:
             self.work.notices.add(news.notice)

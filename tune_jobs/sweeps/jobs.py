@@ -70,7 +70,7 @@ def run(job: Job, grids: Sequence[Grid], title: str = "", record: Mapping[str, A
         sweep.run(runs)
         results = sweep.finish()
         report = analyses.report.write(results, always=False)
-        sweep.board.show(report.main_figures)
+        sweep.tensorboard.show(report.main_figures)
     asked = results.table[results.table["run"].isin([run.id for run in runs])].reset_index(drop=True)
     job.console.say("\n" + analyses.terminal.describe(report, None if record else asked))
     check_failures(sweep.failures, job.out)

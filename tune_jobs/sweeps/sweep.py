@@ -24,10 +24,10 @@ from spgg.store.folder import Folder
 from spgg.store.results import Results, load
 from tune_jobs import analyses
 from tune_jobs.sweeps import compute, planning, sessions, study_files
-from tune_jobs.sweeps.board import Board
 from tune_jobs.sweeps.collector import Collector, Work
 from tune_jobs.sweeps.console import Console, stop_on_signals
 from tune_jobs.sweeps.events import Task
+from tune_jobs.sweeps.tensorboard_runs import TensorBoardWriter
 
 NOT_RUN = "The sweep stopped before this run."
 
@@ -52,7 +52,7 @@ class Sweep:
         keep_every: int,
     ) -> None:
         self.folder, self.request, self.console = folder, request, console
-        self.stored, self.board = folder.stored_runs(), Board(folder.path)
+        self.stored, self.tensorboard = folder.stored_runs(), TensorBoardWriter(folder.path)
         self.as_stored = Aliases(load(folder.path), inputs)
         self.inputs = {**inputs, **{old: inputs[label] for label, old in self.as_stored.labels.items()}}
         self.failures: dict[Run, str] = {}
@@ -114,10 +114,12 @@ class Sweep:
         if not missing:
             return
         session, where = self._connect()
-        stacks = self.board.watching(planning.stacks(missing, self.inputs, where.slots, self.keep_every))
+        stacks = self.tensorboard.watching(planning.stacks(missing, self.inputs, where.slots, self.keep_every))
         tasks = [Task(pickle.dumps(stack), training.can_use_gpu(stack), planning.seconds(stack)) for stack in stacks]
         with self.console.progress(len(missing)) as bar:
-            session.fit(tasks, collector := Collector(stacks, self.folder, self.board, self.console, bar, self.work))
+            session.fit(
+                tasks, collector := Collector(stacks, self.folder, self.tensorboard, self.console, bar, self.work)
+            )
         reasons = collector.failures
         self.failures |= {run: reasons[run.id] for run in missing if run.id in reasons}
         self.stored.update(run.id for run in missing if run.id not in reasons)
@@ -140,5 +142,5 @@ class Sweep:
         self.folder.manifest["sweeps"][-1]["finished"] = not self.failures
         self.folder.save_manifest()
         results.manifest = self.folder.manifest
-        self.board.finish(results, {run.settings.id for run in self.failures})
+        self.tensorboard.finish(results, {run.settings.id for run in self.failures})
         return results

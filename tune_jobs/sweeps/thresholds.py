@@ -163,7 +163,7 @@ def find(job: jobs.Job, every: Sequence[Searches]) -> pd.DataFrame:
                 search.advance(finals)
         found = sweep.folder.manifest["sweeps"][-1]["thresholds"] = [search.record() for search in running]
         report = analyses.report.write(sweep.finish(), always=False)
-        sweep.board.show(report.main_figures)
+        sweep.tensorboard.show(report.main_figures)
     table, terminal = analyses.report.threshold_table(found), analyses.terminal
     job.console.say("\n" + terminal.describe(report, gist=terminal.table(analyses.tables.thresholds(table))))
     jobs.check_failures(sweep.failures, job.out)

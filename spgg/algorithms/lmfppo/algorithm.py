@@ -34,9 +34,9 @@ from spgg.model import observations
 from spgg.model.catalogue import LEARNERS
 from spgg.model.graphs import States
 from spgg.model.settings import DEFAULTS
-from spgg.stacks.extras import Extras
 from spgg.stacks.record import LOSS_SERIES, History
 from spgg.stacks.stack import Stack
+from spgg.stacks.whole_lattice_terms import WholeLatticeTerm
 from spgg.store import checkpoints
 
 _MOST_DEGREES = 8
@@ -98,7 +98,7 @@ class LMFPPOConfig(AlgorithmConfig):
         if self.seed is not None:
             self.env_config = {"seed": self.seed} | self.env_config
         stack = self.stack
-        if not stack.common.method.has_policy:
+        if not stack.common.algorithm_info.uses_rllib:
             raise SpggError(f"LMFPPO cannot train {stack.common.algorithm}. Choose from: {', '.join(LEARNERS)}.")
         if self.num_env_runners or self.num_learners or self.num_gpus_per_learner:
             raise SpggError(
@@ -171,8 +171,8 @@ class LMFPPO(Algorithm):
         return self.lattice.time
 
     @property
-    def extras(self) -> Extras | None:
-        return self.lattice.extras
+    def whole_lattice_term(self) -> WholeLatticeTerm | None:
+        return self.lattice.whole_lattice_term
 
     def strategies(self) -> np.ndarray:
         return self.lattice.populations.strategies()
@@ -225,7 +225,7 @@ class LMFPPO(Algorithm):
         """Play `steps_per_iteration` steps from the start, under the present policy. Training is not disturbed."""
         env = SpatialPublicGoodsEnv({"stack": self.stack}, self.lattice.device)
         for _ in range(self.config.steps_per_iteration):
-            env.advance(self.learner.module[POLICY].chances(env.populations.observe()))
+            env.advance(self.learner.module[POLICY].probabilities(env.populations.observe()))
         cooperation, payoff = env.populations.means(env.populations.tally()[:, None])
         return {"cooperation": float(cooperation.mean()), "payoff": float(payoff.mean()), "lattice_steps": env.time}
 
@@ -234,13 +234,13 @@ class LMFPPO(Algorithm):
 
         Of a network's states, only those of its lowest `degrees` are kept.
         """
-        module, features = self.learner.module[POLICY], self.stack.common.method.features
+        module, features = self.learner.module[POLICY], self.stack.common.algorithm_info.features
         degrees = [graph.distinct_degrees[:_MOST_DEGREES] for graph in self.stack.graphs]
         shares = self.history.cooperation()[:, -1]
         seen = [observations.table(States.of(own), share, features) for own, share in zip(degrees, shares, strict=True)]
         rows = over_steps([own[None] for own in seen], -1)[0]
-        chances = module.chances(torch.as_tensor(rows, device=module.weights.device)).cpu().numpy()
-        kept = [own[: len(table)] for own, table in zip(chances, seen, strict=True)]
+        probabilities = module.probabilities(torch.as_tensor(rows, device=module.weights.device)).cpu().numpy()
+        kept = [own[: len(table)] for own, table in zip(probabilities, seen, strict=True)]
         return {"weights": module.weights.detach().cpu().numpy().copy(), "chances": kept, "degrees": degrees}
 
     def get_state(self, *args: Any, **kwargs: Any) -> dict[str, np.ndarray]:

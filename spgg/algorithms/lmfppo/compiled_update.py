@@ -42,18 +42,21 @@ def update(learner: Any, batch: Mapping[str, Any]) -> None:
     for epoch in range(settings.epochs):
         out, activations = module.compiled_forward(before, keep=True)
         # Logarithms and exponentials are PyTorch's, whose last digit the first release's runs depend on.
-        values, log_chances = out[..., 2].astype(float), torch.from_numpy(out[..., :2].astype(float)).log_softmax(-1)
+        values, log_probabilities = (
+            out[..., 2].astype(float),
+            torch.from_numpy(out[..., :2].astype(float)).log_softmax(-1),
+        )
         if epoch == 0:
-            old_values, old_log_chances, ratios = values, log_chances, np.ones(log_chances.shape)
+            old_values, old_log_probabilities, ratios = values, log_probabilities, np.ones(log_probabilities.shape)
             both = np.concatenate([values, module.compiled_forward(last, keep=False)[0][..., 2]], axis=1)
             pooled = _pool(batch, seen, both.reshape(runs, times, rows), settings)
         else:
-            ratios = (log_chances - old_log_chances).exp().numpy()
-        by_log_chance, errors, losses = np.empty_like(ratios), np.empty_like(out), np.empty((3, runs))
-        found = log_chances.numpy(), log_chances.exp().numpy(), ratios, values - old_values
-        loss.gradients(*found, *pooled, *weights, by_log_chance, errors[..., 2], losses)
+            ratios = (log_probabilities - old_log_probabilities).exp().numpy()
+        by_log_probability, errors, losses = np.empty_like(ratios), np.empty_like(out), np.empty((3, runs))
+        found = log_probabilities.numpy(), log_probabilities.exp().numpy(), ratios, values - old_values
+        loss.gradients(*found, *pooled, *weights, by_log_probability, errors[..., 2], losses)
         errors[..., :2] = torch._log_softmax_backward_data(
-            torch.from_numpy(by_log_chance), log_chances, -1, torch.float64
+            torch.from_numpy(by_log_probability), log_probabilities, -1, torch.float64
         ).numpy()
         learner.losses = torch.from_numpy(losses)
         learner.apply_gradients({POLICY: torch.from_numpy(module.compiled_backward(before, activations, errors))})

@@ -68,8 +68,8 @@ class LMFPPOLearner(TorchLearner):
         self, *, module_id: str, config: Any, batch: dict[str, Any], fwd_out: dict[str, Tensor]
     ) -> Tensor:
         pooled, clip = batch[Columns.ADVANTAGES], self.settings.clip
-        log_chances = fwd_out[Columns.ACTION_DIST_INPUTS].log_softmax(-1)
-        ratio = (log_chances - batch.setdefault(Columns.ACTION_LOGP, log_chances.detach())).exp()
+        log_probabilities = fwd_out[Columns.ACTION_DIST_INPUTS].log_softmax(-1)
+        ratio = (log_probabilities - batch.setdefault(Columns.ACTION_LOGP, log_probabilities.detach())).exp()
 
         # min(ratio·A, clip(ratio)·A) caps the ratio from above where A > 0, and from below where A < 0.
         surrogate = pooled.positive * ratio.clamp(max=1 + clip) + pooled.negative * ratio.clamp(min=1 - clip)
@@ -79,7 +79,7 @@ class LMFPPOLearner(TorchLearner):
         drift = fwd_out[Columns.VF_PREDS] - batch[Columns.VF_PREDS]
         value_loss = (drift * (pooled.share * drift - 2 * pooled.residual)).sum((1, 2)) + pooled.square
 
-        entropy = -(pooled.share * over_actions(log_chances.exp() * log_chances)).sum((1, 2))
+        entropy = -(pooled.share * over_actions(log_probabilities.exp() * log_probabilities)).sum((1, 2))
 
         self.losses = torch.stack([policy_loss, value_loss, entropy]).detach()
         # A sum over runs, so that each run's gradient is what it would be alone.

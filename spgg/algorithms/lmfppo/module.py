@@ -46,7 +46,7 @@ class LMFPPOModule(TorchRLModule):
         rows = [
             stack.inputs[settings.warm_start].for_seed(seed)
             if settings.warm_start in stack.inputs
-            else first_weights(seed, settings.method.features, self.hidden)
+            else first_weights(seed, settings.algorithm_info.features, self.hidden)
             for settings, seed in stack.runs
         ]
         self.weights = torch.nn.Parameter(torch.from_numpy(np.stack(rows)))
@@ -87,14 +87,14 @@ class LMFPPOModule(TorchRLModule):
         )
         return gradients
 
-    def chances(self, observations: Tensor) -> Tensor:
+    def probabilities(self, observations: Tensor) -> Tensor:
         """The chance of cooperating, from [runs, rows, features]."""
         if devices.compiled(self.weights.device):
             out = self.compiled_forward(observations.numpy(), keep=False)[0].astype(float)
             return torch.from_numpy(1 / (1 + torch.from_numpy(out[..., 0] - out[..., 1]).exp().numpy()))
         with torch.no_grad():
-            return chances_of(self.forward_exploration({Columns.OBS: observations})[Columns.ACTION_DIST_INPUTS])
+            return probabilities_of(self.forward_exploration({Columns.OBS: observations})[Columns.ACTION_DIST_INPUTS])
 
 
-def chances_of(logits: Tensor) -> Tensor:
+def probabilities_of(logits: Tensor) -> Tensor:
     return 1 / (1 + (logits[..., 0] - logits[..., 1]).exp())

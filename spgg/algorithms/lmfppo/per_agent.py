@@ -7,7 +7,7 @@ import torch
 from ray.rllib.connectors.connector_v2 import ConnectorV2
 from ray.rllib.core.columns import Columns
 
-from spgg.algorithms.lmfppo.module import chances_of
+from spgg.algorithms.lmfppo.module import probabilities_of
 from spgg.model import streams
 
 
@@ -21,8 +21,8 @@ class DrawActions(ConnectorV2):
     def __call__(self, *, batch: dict[str, Any], **kwargs: Any) -> dict[str, Any]:
         logits = batch[Columns.ACTION_DIST_INPUTS]  # by (episode, agent, module)
         agents = np.array([key[1] for key in logits])
-        chances = chances_of(torch.from_numpy(np.stack([rows[0] for rows in logits.values()]))).numpy()
-        actions = streams.uniforms(self._env.populations.keys, self._env.time, agents)[0] < chances
+        probabilities = probabilities_of(torch.from_numpy(np.stack([rows[0] for rows in logits.values()]))).numpy()
+        actions = streams.uniforms(self._env.populations.keys, self._env.time, agents)[0] < probabilities
         batch[Columns.ACTIONS] = {key: [np.int64(action)] for key, action in zip(logits, actions, strict=True)}
         del batch[Columns.ACTION_LOGP]  # it belongs to the actions that were replaced
         return batch

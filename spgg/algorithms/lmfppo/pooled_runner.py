@@ -36,7 +36,7 @@ class PooledEnvRunner(EnvRunner):
     def _pooled(self) -> Rollout:
         env, agents = self.env, self.env.populations
         before, states = agents.observe(), agents.row_states()
-        moves = env.advance(self.module[POLICY].chances(before))
+        moves = env.advance(self.module[POLICY].probabilities(before))
         seen = over_steps([before, agents.observe()], -1)
         if states is None:
             return Histogram(seen, agents.rewards(), agents.occupancy, moves)
@@ -59,7 +59,7 @@ class PooledEnvRunner(EnvRunner):
         env, agents, start = self.env, self.env.populations, self.env.time
         seen, rows, states, payoffs = [agents.observe()], [agents.rows()], [agents.row_states()], []
         for _ in range(steps):
-            env.advance(self.module[POLICY].chances(seen[-1]))
+            env.advance(self.module[POLICY].probabilities(seen[-1]))
             seen.append(agents.observe())
             rows.append(agents.rows())
             states.append(agents.row_states())

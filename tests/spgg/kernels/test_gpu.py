@@ -35,8 +35,8 @@ class TestInterpreted:
         stack, random = stack_of(size=size, start="random", seeds=2, first_seed=2**32 - 2), np.random.default_rng(size)
         cpu, fused = (kind(stack, torch.device("cpu")) for kind in (CompiledSquarePopulations, FusedSquarePopulations))
         for step, power in [(0, 1), (1, 9), (9_999_999, 0.1)]:
-            chances = torch.tensor(random.uniform(0.3, 1, (2, 10)) ** power)
-            assert cpu.advance(chances, step).equal(fused.advance(chances, step))
+            probabilities = torch.tensor(random.uniform(0.3, 1, (2, 10)) ** power)
+            assert cpu.advance(probabilities, step).equal(fused.advance(probabilities, step))
             assert cpu.states.equal(fused.states) and cpu.occupancy.equal(fused.occupancy)
 
     @pytest.mark.parametrize(

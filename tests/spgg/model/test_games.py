@@ -7,7 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from spgg import Settings
-from spgg.model import codes, graphs, starts, terms
+from spgg.model import codes, graphs, starts
+from spgg.model.rewards import punishment_terms
 from spgg.stacks.fields import GraphField
 from tests import models, reference
 from tests.helpers import population_of, stack_of
@@ -21,8 +22,8 @@ def start(name, size, seed):
 
 def with_terms(lattice, settings):
     graph = graphs.lattice("square", len(lattice))
-    added = sum(terms.built_in(settings, graph.states).values())[graph.states_of(lattice)]
-    return (settings.rules.payoffs(graph, lattice) + added).reshape(lattice.shape)
+    added = sum(punishment_terms(settings, graph.states).values())[graph.states_of(lattice)]
+    return (settings.make_game().payoffs(graph, lattice) + added).reshape(lattice.shape)
 
 
 @given(sizes, seeds, st.floats(0, 8), st.sampled_from([0, 1, 2, 2.5]), st.floats(0, 2), st.floats(0, 2))
@@ -37,7 +38,7 @@ def test_every_game_on_every_graph_pays_as_a_plain_loop(graph, game, seed, share
     stack = stack_of(
         **models.graph(graph), **game, first_seed=seed, start="random", start_cooperation=share, punishment_cost=0.1
     )
-    (own,), rules, cells, plain = stack.graphs, stack.common.rules, stack.start(0), population_of(stack)
+    (own,), rules, cells, plain = stack.graphs, stack.common.make_game(), stack.start(0), population_of(stack)
     (field := GraphField(stack, 0, cells)).refresh()
     expected = plain.each("payoff", cells)
     np.testing.assert_allclose(rules.payoffs(own, cells), expected, atol=1e-12)
@@ -56,7 +57,7 @@ def test_every_game_on_every_graph_pays_as_a_plain_loop(graph, game, seed, share
 def test_the_mean_payoff_on_a_network_follows_from_its_states(contribution):
     stack = stack_of(**models.graph("own"), contribution=contribution)
     (graph,), cells = stack.graphs, stack.start(0)
-    by_state = stack.common.rules.mean_table(graph)[graph.states_of(cells)]
+    by_state = stack.common.make_game().mean_table(graph)[graph.states_of(cells)]
     assert by_state.mean() == pytest.approx(population_of(stack).each("payoff", cells).mean())
 
 

@@ -16,12 +16,12 @@ def test_pooled_moves_are_those_of_every_agent(name, game):
     for step, rate in enumerate([0.4, 0, 0.001, 0.003, 0.002, 0, 0.02, 0.001, 1, 0.999, 0.997, 0.998, 1, 0.001, 0.002]):
         before, rows = graph.states_of(agents.strategies()[0]), agents.row_states()[0]
         assert (rows[agents.rows()[0]] == before).all()
-        chances = abs(round(rate) - min(rate, 1 - rate) * random.uniform(0.5, 2, len(graph.states.degree)))
-        moves = agents.advance(torch.tensor(chances[rows][None]), step)
-        cells = (reference.uniforms(0, step, graph.agents) < chances[before]).astype(np.uint8)
+        probabilities = abs(round(rate) - min(rate, 1 - rate) * random.uniform(0.5, 2, len(graph.states.degree)))
+        moves = agents.advance(torch.tensor(probabilities[rows][None]), step)
+        cells = (reference.uniforms(0, step, graph.agents) < probabilities[before]).astype(np.uint8)
         assert (agents.strategies()[0] == cells).all()
 
-        payoffs, listed = stack.common.rules.payoffs(graph, cells), slice(moves.lengths[0])
+        payoffs, listed = stack.common.make_game().payoffs(graph, cells), slice(moves.lengths[0])
         found = [
             rows[moves.rows[0, 0, listed]],
             agents.row_states()[0][moves.rows[0, 1, listed]],

@@ -29,12 +29,12 @@ def states_of(lattices):
     return nb.codes(lattices) // nb.RINGS
 
 
-def film(start, size, seeds, chances, steps):
+def film(start, size, seeds, probabilities, steps):
     """Strategies [run, step, row, column], from step 0."""
     stack = lattices(start, size, seeds)
     frames = [cells(stack)]
     for step in range(steps):
-        stack.advance(torch.tensor(np.broadcast_to(chances, (len(seeds), nb.STATES))), step)
+        stack.advance(torch.tensor(np.broadcast_to(probabilities, (len(seeds), nb.STATES))), step)
         frames.append(cells(stack))
     return np.stack(frames, 1)
 
@@ -53,11 +53,11 @@ def test_the_generator_is_splitmix64():
 @pytest.mark.parametrize("kind", [CompiledSquarePopulations, SquarePopulations])
 @given(size=st.sampled_from([3, 4, 5, 9, 17, 40]), seed=st.integers(0, 2**32 - 1))
 def test_a_dense_step_equals_a_plain_one(kind, size, seed):
-    stack, chances = lattices("random", size, [seed], kind), np.random.default_rng(seed).random(nb.STATES)
+    stack, probabilities = lattices("random", size, [seed], kind), np.random.default_rng(seed).random(nb.STATES)
     before = cells(stack)[0]
     states = 5 * before + reference.each_cell(reference.count, before)
-    expected = reference.uniforms(seed, 7, size**2).reshape(size, size) < chances[states]
-    counts = stack.advance(torch.tensor(chances[None]), 7)[0].numpy()
+    expected = reference.uniforms(seed, 7, size**2).reshape(size, size) < probabilities[states]
+    counts = stack.advance(torch.tensor(probabilities[None]), 7)[0].numpy()
     assert (cells(stack)[0] == expected).all()
     pairs = states.ravel() * nb.CODES + nb.codes(expected.astype(np.uint8)).ravel()
     assert (counts.ravel() == np.bincount(pairs, minlength=counts.size)).all()
@@ -71,8 +71,8 @@ def test_counts_stay_right_as_the_kernel_moves_between_its_paths(size, seed, coo
     )
     for step, rate in enumerate(random.choice([0, 1e-3, 5e-3, 7e-3, 7e-3, 0.05, 1], 30)):
         before = states_of(cells(stack)[0]).astype(int).ravel()
-        chances = rate * random.uniform(0.8, 1, (1, nb.STATES))
-        counts = stack.advance(torch.tensor(1 - chances if cooperative else chances), step).numpy().ravel()
+        probabilities = rate * random.uniform(0.8, 1, (1, nb.STATES))
+        counts = stack.advance(torch.tensor(1 - probabilities if cooperative else probabilities), step).numpy().ravel()
         codes = nb.codes(cells(stack)[0]).ravel()
         assert (counts == np.bincount(before * nb.CODES + codes, minlength=counts.size)).all()
         assert (stack.states[0].numpy() == codes // nb.RINGS).all() and (stack.codes[0] == codes).all()
@@ -85,21 +85,21 @@ def test_counts_stay_right_as_the_kernel_moves_between_its_paths(size, seed, coo
 )
 def test_rates(rate, steps, cooperative):
     stack = lattices("all-cooperate" if cooperative else "all-defect", 200, range(20))
-    chances = torch.full((20, nb.STATES), 1 - rate if cooperative else rate, dtype=torch.float64)
+    probabilities = torch.full((20, nb.STATES), 1 - rate if cooperative else rate, dtype=torch.float64)
     exceptions = 0
     for step in range(steps):
-        stack.advance(chances, step)
+        stack.advance(probabilities, step)
         exceptions += int(stack.occupancy.view(20, 2, -1)[:, int(not cooperative)].sum())
     assert_binomial(exceptions, 20 * 200**2 * steps, rate)
 
 
 def test_each_state_has_its_own_rate_on_the_sparse_path():
-    chances = np.array([2e-3, 0.02, 0.1, 0.5, 0.5, 0.3, 0.05, 0, 0, 0])
-    frames = film("all-defect", 100, range(10), chances, 100)
+    probabilities = np.array([2e-3, 0.02, 0.1, 0.5, 0.5, 0.3, 0.05, 0, 0, 0])
+    frames = film("all-defect", 100, range(10), probabilities, 100)
     states, actions = states_of(frames[:, :-1]), frames[:, 1:]
     assert (states != 0).mean() < 1 / 32
     for state in (0, 1, 2, 5, 6):
-        assert_binomial(actions[states == state].sum(), (states == state).sum(), chances[state])
+        assert_binomial(actions[states == state].sum(), (states == state).sum(), probabilities[state])
 
 
 @pytest.mark.parametrize("rate", [0.005, 0.4])

@@ -27,7 +27,7 @@ def _global_generators() -> dict[str, tuple[Any, Any, Any]]:
     return found
 
 
-class Script:
+class RunningFunction:
     def __init__(self, function: Function, run: Run, graph: Graph, purpose: int) -> None:
         self.function, self.world = function, World(graph, streams.generator(run.seed, purpose))
         self._steps = function.function(**{function.supplied()[0]: self.world} | function.values(run.settings))

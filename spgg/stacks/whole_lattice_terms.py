@@ -8,11 +8,11 @@ import numpy as np
 from spgg.errors import TermError
 from spgg.model import streams, terms
 from spgg.stacks.record import History
-from spgg.stacks.scripts import Script
+from spgg.stacks.running_functions import RunningFunction
 from spgg.stacks.stack import Stack
 
 
-class Still(NamedTuple):
+class PaidAgents(NamedTuple):
     """A `Scene` for `World`. `added` has the terms' values by state, and `extra` by agent."""
 
     states: np.ndarray
@@ -24,7 +24,7 @@ class Still(NamedTuple):
         return self.payoffs() + self.added.take(self.states) + self.extra
 
 
-class Extras:
+class WholeLatticeTerm:
     def __init__(
         self, stack: Stack, history: History | None = None, begun: tuple[int, np.ndarray] | None = None
     ) -> None:
@@ -37,7 +37,7 @@ class Extras:
         self._values = [self.term.values(run.settings) for run in stack.runs]
         self._latest: dict[int, tuple[int, np.ndarray]] = {}
         self._scripts = [
-            Script(self.term, run._replace(seed=begun[0]) if begun else run, graph, streams.TERM)
+            RunningFunction(self.term, run._replace(seed=begun[0]) if begun else run, graph, streams.TERM)
             for run, graph in zip(stack.runs, stack.graphs, strict=True)
             if self.term.is_generator
         ]
@@ -53,7 +53,7 @@ class Extras:
                 return self.term.per_agent(self._values[run], graph, states, payoffs, step).astype(float, copy=False)
             if step and run not in self._latest:  # a term sees the start, even where no reward is paid for it
                 first = self._begun[1] if self._begun else self.stack.start(run)
-                game = self.stack.runs[run].settings.rules
+                game = self.stack.runs[run].settings.make_game()
                 self._resume(run, 0, graph.states_of(first), lambda: game.payoffs(graph, first))
             return self._resume(run, step, states, payoffs)
         except TermError as error:
@@ -65,7 +65,7 @@ class Extras:
     def _resume(self, run: int, step: int, states: np.ndarray, payoffs: Callable[[], np.ndarray]) -> np.ndarray:
         script, graph = self._scripts[run], self.stack.graphs[run]
         with script.in_hand():
-            value, recorded = script.resume(step, Still(states, payoffs, self.stack.added(run)))
+            value, recorded = script.resume(step, PaidAgents(states, payoffs, self.stack.added(run)))
         if problem := terms.fault(value, (graph.agents,), graph.shape):
             raise script.refusal(f"yielded {problem[0]}", f"Yield {problem[1]}")
         if self.history:

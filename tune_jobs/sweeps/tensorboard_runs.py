@@ -19,7 +19,7 @@ from spgg.stacks.record import SERIES, watched_steps
 from spgg.stacks.stack import Stack
 from spgg.store.files import write_atomically, writing
 from spgg.store.results import Results
-from tune_jobs.sweeps import board_events
+from tune_jobs.sweeps import tensorboard_events
 
 # TensorBoard's page crawls beyond this many runs.
 MOST_POINTS = 2000
@@ -34,7 +34,7 @@ def run_name(point: Settings) -> str:
     return name if name == described and len(name) <= 150 else f"{name[:150]} {point.id}"
 
 
-class Board:
+class TensorBoardWriter:
     def __init__(self, folder: Path) -> None:
         self.path = folder / "tensorboard"
         try:  # by grid point: the number of runs behind its finished curves, or 0
@@ -51,14 +51,14 @@ class Board:
             file.parent.mkdir(parents=True, exist_ok=True)
             for old in file.parent.glob("events.out.tfevents.*.spgg"):
                 old.unlink()
-            file.write_bytes(board_events.opening() + content)
+            file.write_bytes(tensorboard_events.opening() + content)
         return file
 
     def _begin(self, point: Settings) -> Path | None:
         if point.id not in self._runs and len(self._runs) >= MOST_POINTS:
             return None
         self._runs[point.id] = 0
-        return self._open(run_name(point), board_events.settings(point))
+        return self._open(run_name(point), tensorboard_events.settings(point))
 
     def watching(self, stacks: list[Stack]) -> list[Stack]:
         """The same stacks, with one run marked at each of a few grid points, spread over the sweep."""
@@ -77,12 +77,14 @@ class Board:
 
     def show(self, figures: Iterable[Path]) -> None:
         """The report's main figures."""
-        if content := b"".join(board_events.image(f"report/{file.stem}", 0, file.read_bytes()) for file in figures):
+        if content := b"".join(
+            tensorboard_events.image(f"report/{file.stem}", 0, file.read_bytes()) for file in figures
+        ):
             self._open("report", content)
 
     def _append(self, point: Settings, file: Path, curves: Curves) -> None:
         with writing(file), file.open("ab") as events:
-            events.write(board_events.scalars(curves))
+            events.write(tensorboard_events.scalars(curves))
         if curves.steps[-1] == point.steps:
             self._runs[point.id] = curves.runs
 
@@ -92,7 +94,7 @@ class Board:
             if 0 in frames:
                 self._films[name] = self._open(f"pictures/{run_name(points[name])}")
             with writing(self._films[name]), self._films[name].open("ab") as events:
-                events.writelines(board_events.lattice(step, cells) for step, cells in frames.items())
+                events.writelines(tensorboard_events.lattice(step, cells) for step, cells in frames.items())
         for name, curves in news.curves.items():
             if name not in self._live and (begun := self._begin(points[name])):
                 self._live[name] = trial, begun, -1
