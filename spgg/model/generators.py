@@ -1,4 +1,8 @@
-"""Random networks, drawn by NetworkX from the run's seed."""
+"""Random networks, drawn by NetworkX from the run's seed.
+
+Each kind of network is one `Generator` at the end of this file. NetworkX is imported only when one is drawn, because
+the import is slow.
+"""
 
 import itertools
 import zlib
@@ -12,64 +16,114 @@ import numpy as np
 from spgg.errors import SpggError
 from spgg.model import streams
 
+# Users are told if the mean degree is further than this share from the one that they asked for.
+NOTICEABLE_DIFFERENCE = 0.02
+
 
 @dataclass(frozen=True)
 class Generator:
-    build: Callable[[Any, int, Any, float, int], Any]  # from NetworkX, agents, mean degree, rewiring and a seed
+    """One kind of random network."""
+
+    # Takes the NetworkX module, the agents, the mean degree, the rewiring probability and a seed. Returns a graph.
+    build: Callable[[Any, int, Any, float, int], Any]
+    # Whether there is such a network with these agents and this degree, and the same condition in words.
     can_build: Callable[[int, float], bool]
     needs: str
-    sample: int  # the checksum of one small network
+    # What `checksum` gave with the NetworkX that stored runs were made with.
+    known_checksum: int
     is_regular: bool = False
+    # The mean degree that these agents and this degree really give, and why it can differ from the degree.
+    mean_degree: Callable[[int, float], float] = lambda agents, degree: degree
+    why_degree_differs: str = ""
 
     def _pairs(self, agents: int, degree: float, rewiring: float, seed: int) -> np.ndarray:
+        """Build a network, and return its edges in the shape [edges, 2]."""
         import networkx
 
-        made = self.build(networkx, agents, int(degree) if degree == int(degree) else degree, rewiring, seed)
-        ends = itertools.chain.from_iterable(made.edges())
-        return np.fromiter(ends, np.int32, 2 * made.number_of_edges()).reshape(-1, 2)
+        if degree == int(degree):
+            degree = int(degree)  # NetworkX refuses 4.0 where it counts neighbours
+        graph = self.build(networkx, agents, degree, rewiring, seed)
+        ends = itertools.chain.from_iterable(graph.edges())
+        return np.fromiter(ends, np.int32, count=2 * graph.number_of_edges()).reshape(-1, 2)
 
     def checksum(self) -> int:
-        return zlib.crc32(np.unique(np.sort(self._pairs(300, 4, 0.3, 1)), axis=0).astype("<i4").tobytes())
+        """Return the checksum of one small network, which changes if NetworkX comes to draw differently."""
+        pairs = self._pairs(agents=300, degree=4, rewiring=0.3, seed=1)
+        sorted_pairs = np.unique(np.sort(pairs, axis=1), axis=0)
+        return zlib.crc32(sorted_pairs.astype("<i4").tobytes())
 
     @cached_property
     def is_unchanged(self) -> bool:
-        return self.checksum() == self.sample
+        """Whether a seed still gives the network that it gave in stored runs."""
+        return self.checksum() == self.known_checksum
 
     def draw(self, agents: int, degree: float, rewiring: float, seed: int) -> np.ndarray:
+        """Return the edges of the network of a run's seed, in the shape [edges, 2]."""
         if not self.is_unchanged:
             raise SpggError(
                 "This NetworkX or Python draws other networks from a seed than earlier runs did. "
                 "Install the version in requirements.txt: pip install networkx==3.6.1"
             )
-        pairs = self._pairs(agents, degree, rewiring, int(streams.generator(seed, streams.GRAPH).integers(2**63)))
+        networkx_seed = int(streams.generator(seed, streams.GRAPH).integers(2**63))
+        pairs = self._pairs(agents, degree, rewiring, networkx_seed)
         if not len(pairs):
             raise SpggError(f"The network of seed {seed} has no edge. Raise degree or agents.")
         return pairs
 
 
+def note(generator: Generator, name: str, agents: int, degree: float) -> str:
+    """Return a sentence for the user if the networks called `name` miss the mean degree asked for, and else ""."""
+    delivered = generator.mean_degree(agents, degree)
+    if abs(delivered - degree) <= NOTICEABLE_DIFFERENCE * degree:
+        return ""
+    return (
+        f"With {agents:,} agents and degree {degree:g}, {name} networks have a mean degree of {delivered:.4g}, "
+        f"because {generator.why_degree_differs}."
+    )
+
+
+def _scale_free_mean_degree(agents: int, degree: float) -> float:
+    """Each newcomer brings m = degree / 2 edges, and the first m agents bring none."""
+    new_edges = degree / 2
+    return 2 * new_edges * (agents - new_edges) / agents
+
+
+def _erdos_renyi_mean_degree(agents: int, degree: float) -> float:
+    """Return the expected degree of an agent, given that it has a neighbour."""
+    edge_probability = degree / (agents - 1)
+    alone_probability = (1 - edge_probability) ** (agents - 1)
+    if alone_probability == 1:  # a degree so small that it is lost in rounding
+        return 1.0
+    return degree / (1 - alone_probability)
+
+
 RANDOM_REGULAR = Generator(
-    lambda nx, agents, degree, _, seed: nx.random_regular_graph(degree, agents, seed),
+    build=lambda nx, agents, degree, rewiring, seed: nx.random_regular_graph(degree, agents, seed),
     # NetworkX pairs edge ends at random until they fit, which for a dense graph takes for ever.
-    lambda agents, degree: degree % 1 == 0 and agents * degree % 2 == 0 and degree <= agents / 2,
-    "a whole degree of at most half the agents, and an even product of the two",
-    0x4E30AF3C,
+    can_build=lambda agents, degree: degree % 1 == 0 and agents * degree % 2 == 0 and degree <= agents / 2,
+    needs="a whole degree of at most half the agents, and an even product of the two",
+    known_checksum=0x4E30AF3C,
     is_regular=True,
 )
 SMALL_WORLD = Generator(
-    lambda nx, agents, degree, rewiring, seed: nx.watts_strogatz_graph(agents, degree, rewiring, seed),
-    lambda agents, degree: degree % 2 == 0 and degree < agents,
-    "an even degree below the number of agents",
-    0xDC852018,
+    build=lambda nx, agents, degree, rewiring, seed: nx.watts_strogatz_graph(agents, degree, rewiring, seed),
+    can_build=lambda agents, degree: degree % 2 == 0 and degree < agents,
+    needs="an even degree below the number of agents",
+    known_checksum=0xDC852018,
 )
 SCALE_FREE = Generator(
-    lambda nx, agents, degree, _, seed: nx.barabasi_albert_graph(agents, degree // 2, seed),
-    lambda agents, degree: degree % 2 == 0 and degree < agents,
-    "an even degree below the number of agents, since each newcomer brings half that many edges",
-    0xB3DED74B,
+    build=lambda nx, agents, degree, rewiring, seed: nx.barabasi_albert_graph(agents, degree // 2, seed),
+    can_build=lambda agents, degree: degree % 2 == 0 and degree < agents,
+    needs="an even degree below the number of agents, since each newcomer brings half that many edges",
+    known_checksum=0xB3DED74B,
+    mean_degree=_scale_free_mean_degree,
+    why_degree_differs="the first degree / 2 agents bring no edges",
 )
 ERDOS_RENYI = Generator(
-    lambda nx, agents, degree, _, seed: nx.fast_gnp_random_graph(agents, degree / (agents - 1), seed),
-    lambda agents, degree: degree <= agents - 1,
-    "a degree below the number of agents",
-    0xD6F63A5C,
+    build=lambda nx, agents, degree, rewiring, seed: nx.fast_gnp_random_graph(agents, degree / (agents - 1), seed),
+    can_build=lambda agents, degree: degree <= agents - 1,
+    needs="a degree below the number of agents",
+    known_checksum=0xD6F63A5C,
+    mean_degree=_erdos_renyi_mean_degree,
+    why_degree_differs="agents with no neighbour are left out (this is the expected value, and seeds vary)",
 )

@@ -1,4 +1,4 @@
-"""A network of the user's, as runs and result folders hold it."""
+"""A user's network, as runs and result folders hold it. `spgg.inputs.networks` makes one from a file."""
 
 import io
 import json
@@ -14,36 +14,46 @@ from spgg.model.settings import digest
 
 @dataclass(frozen=True, eq=False)
 class UserNetwork:
-    """Nodes are sorted by name, and edges by their nodes, so equal content gives equal runs from any kind of file."""
+    """The edges of a user's network, and the names of its nodes.
 
-    name: str
-    pairs: np.ndarray
-    nodes: bytes  # their names, as a JSON list
-    note: str = ""  # for the terminal: how it was read, and what was dropped
+    Nodes are sorted by name, and edges by their nodes, so equal content gives equal runs from any kind of file.
+    """
+
+    name: str  # the file's name, without its extension
+    pairs: np.ndarray  # [edges, 2] of agents' numbers
+    nodes: bytes  # the agents' names, as a JSON list
+    note: str = ""  # for the terminal: how the file was read, and what was dropped
 
     @cached_property
     def label(self) -> str:
-        return f"{graphs.USERS}{self.name}#{digest(self.nodes + self.pairs.astype('<i4').tobytes())}"
+        """The value of the setting `graph`. Its digest covers the nodes' names and the edges."""
+        content = self.nodes + self.pairs.astype("<i4").tobytes()
+        return f"{graphs.USERS}{self.name}#{digest(content)}"
 
     @cached_property
     def graph(self) -> graphs.Network:
+        """The graph that runs are played on."""
         return graphs.Network(self.pairs)
 
     @cached_property
     def agents(self) -> int:
+        """The number of agents, found without building the graph."""
         return int(self.pairs.max()) + 1
 
     @property
     def names(self) -> list[Any]:
+        """Each agent's name in the user's file. They are all whole numbers, or all text."""
         return json.loads(self.nodes)
 
     @property
     def files(self) -> dict[str, bytes]:
+        """The copy that a result folder keeps, as a file's name and its content."""
         content = io.BytesIO()
         np.savez(content, name=self.name, pairs=self.pairs, nodes=np.frombuffer(self.nodes, np.uint8))
         return {"network.npz": content.getvalue()}
 
     @classmethod
     def stored(cls, file: Any) -> "UserNetwork":
+        """Read the copy that `files` made, from a path or an open file."""
         with np.load(file) as saved:
             return cls(str(saved["name"]), saved["pairs"], saved["nodes"].tobytes())

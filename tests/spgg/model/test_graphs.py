@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from spgg import SpggError
-from spgg.model import generators
+from spgg.model import generators, graphs
 from spgg.model.graphs import GRAPHS
 from tests import models
 from tests.helpers import stack_of
@@ -50,3 +50,31 @@ def test_a_networkx_that_draws_differently_is_noticed():
     )
     with pytest.raises(SpggError, match="other networks"):
         changed.draw(100, 4, 0, 0)
+
+
+@pytest.mark.parametrize(("pairs", "degrees"), [([[2, 0], [2, 3]], [1, 0, 2, 1, 0]), ([], [0, 0, 0, 0, 0])])
+def test_a_network_can_hold_agents_with_no_neighbour(pairs, degrees):
+    graph = graphs.Network(np.array(pairs, int).reshape(-1, 2), agents=5)
+    assert graph.degrees.tolist() == degrees
+    cooperators = np.ones(5, np.uint8)
+    np.testing.assert_equal(graph.states.at(graph.states_of(cooperators)), (cooperators, degrees, degrees))
+
+
+@pytest.mark.parametrize(
+    ("name", "agents", "degree", "is_noted"),
+    [
+        ("scale-free", 100, 50, True),
+        ("scale-free", 1000, 4, False),
+        ("erdos-renyi", 5000, 1, True),
+        ("erdos-renyi", 5000, 6, False),
+        ("small-world", 100, 50, False),
+        ("random-regular", 100, 10, False),
+    ],
+)
+def test_a_mean_degree_that_is_missed_is_noted(name, agents, degree, is_noted):
+    generator = GRAPHS[name].generator
+    measured = graphs.generated(generator, agents, degree, rewiring=0.5, seed=0).degrees.mean()
+    expected = generator.mean_degree(agents, degree)
+    assert measured == pytest.approx(expected, rel=0.06 if name == "erdos-renyi" else 1e-12)
+    note = generators.note(generator, name, agents, degree)
+    assert f"mean degree of {expected:.4g}," in note if is_noted else note == ""
