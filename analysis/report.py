@@ -1,133 +1,180 @@
-"""Everything that is derived from a folder's runs: tables, figures and `report.html`."""
+"""Writes everything that is derived from a folder's runs: the tables, the figures and `report.html`."""
 
 import json
+import math
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from spgg import __version__
-from spgg.model.graphs import topology
-from spgg.model.settings import DEFAULTS, FIELDS, LATER_NAMES, OWN, digest
+from spgg.model.settings import DEFAULTS, FIELDS, LATER_NAMES, OWN, column, digest
 from spgg.store.columns import public
 from spgg.store.files import write_atomically
 from spgg.store.results import Results
 
-from . import claims, theory
-from .crossings import LEAST_RUNS
+from . import cautions, claims, theory
+from .outcomes import DEFAULT, DEFAULT_COLUMN, Outcome
 from .views import Report, View, by_game
 
-_STAMP = ".report.json"
+# Records what the files were written from, and their sizes.
+_STAMP_FILE = ".report.json"
+# What a search's record means where an earlier release left these out.
+_SEARCH_DEFAULTS = {"along": "r", "level": 0.5, "outcome": DEFAULT_COLUMN, "method": "betting"}
+_SEARCH_COLUMNS = "threshold ci_low ci_high runs note r_theory along level theory outcome method".split()
 
 
-def threshold_table(found: Iterable[dict[str, Any]]) -> pd.DataFrame:
-    """From what searches recorded in the manifest. A later search of the same settings replaces an earlier one."""
-    rows: list[dict[str, Any]] = [{"along": "r", "level": 0.5} | row for row in found]  # all that format 1 knew
-    for row in rows:
-        later = (
-            {}
-            if isinstance(row["settings"].get("graph"), str)
-            else {n: DEFAULTS[n] for n in FIELDS if n in LATER_NAMES}
-        )
-        row["settings"] = {
-            OWN + n if later and n in LATER_NAMES else n: own for n, own in row["settings"].items()
-        } | later
-    rows = list(
-        {json.dumps([row["settings"], row["along"], row["level"]], sort_keys=True): row for row in rows}.values()
+def write(results: Results, always: bool = True, outcome: Outcome = DEFAULT, structure: bool = False) -> Report:
+    """Write a folder's tables, figures and page, and return what they show.
+
+    Args:
+        results: The folder. The measures of structure are added to its runs, if they are needed.
+        always: If false, files that are up to date are left alone.
+        outcome: What the statistics and figures are about, as the user named it.
+        structure: Whether `runs.csv` gets the measures of structure.
+
+    Raises:
+        SpggError: If the runs have no such outcome, or pass its bounds. No file has been changed then.
+    """
+    whole = View.of(results, outcome, structure)
+    sweeps = results.manifest["sweeps"]
+    reproductions = {sweep.get("reproduction") for sweep in sweeps}
+    is_reproduction = "full" in reproductions
+    report = Report(
+        whole,
+        thresholds=threshold_table(search for sweep in sweeps for search in sweep.get("thresholds", [])),
+        verdicts=claims.check(results) if is_reproduction else [],
+        warnings=cautions.warnings_about(whole, is_quick_look="quick" in reproductions and not is_reproduction),
     )
-    predictions = [theory.predict(row["settings"], row["along"]) if row["level"] == 0.5 else None for row in rows]
-    outcomes = pd.DataFrame([row["found"] for row in rows], columns=["threshold", "ci_low", "ci_high", "runs", "note"])
-    outcomes = outcomes.astype(dict.fromkeys(["threshold", "ci_low", "ci_high"], float))
-    outcomes = outcomes.assign(r_theory=np.nan, **{name: [row[name] for row in rows] for name in ("along", "level")})
-    outcomes["theory"] = [predicted.threshold if predicted else np.nan for predicted in predictions]
-    outcomes["r_theory"] = outcomes["theory"].where(outcomes["along"] == "r")
-    return pd.concat([pd.DataFrame([row["settings"] for row in rows]), outcomes], axis=1)
+    stamp = _stamp(whole)
+    if always or not _is_current(results.path, stamp):
+        _write_files(report, stamp)
+    return report
 
 
-def _warnings(whole: View, kind: str | None) -> list[str]:
-    warnings = []
-    if kind == "quick":
-        warnings.append(
-            "This is a quick look with small lattices, few steps and few seeds. It is not a reproduction of the "
-            "paper, and no claim is judged. Run without --quick for that."
-        )
-    if count := len(whole.results.missing):
-        warnings.append(f"{count:,} runs are missing, and the statistics leave them out. See missing.csv.")
-    if few := int((whole.summary["runs"] < LEAST_RUNS).sum()):
-        warnings.append(
-            f"{few:,} of {len(whole.summary):,} grid points have fewer than {LEAST_RUNS} runs: "
-            "too few seeds to tell a real difference from chance."
-        )
-    drawn = whole.runs[whole.runs["graph"].map(lambda name: topology(name).generator is not None).astype(bool)]
-    if len(drawn) and (dropped := drawn["agents"] - drawn["nodes"]).any():
-        warnings.append(
-            f"Agents with no neighbour were dropped: up to {dropped.max():,} in a run. See `nodes` in runs.csv."
-        )
-    return warnings
+def threshold_table(searches: Iterable[dict[str, Any]]) -> pd.DataFrame:
+    """Return the table of `thresholds.csv`, from what searches recorded in the manifest.
+
+    A later search for the same thing replaces an earlier one.
+    """
+    latest = {}
+    for recorded in searches:
+        search = _SEARCH_DEFAULTS | recorded
+        search = search | _in_todays_columns(search)
+        question = [search[name] for name in ("settings", "along", "level", "outcome")]
+        latest[json.dumps(question, sort_keys=True)] = search
+
+    settings = pd.DataFrame([search["settings"] for search in latest.values()])
+    findings = pd.DataFrame([_finding(search) for search in latest.values()], columns=_SEARCH_COLUMNS)
+    findings = findings.astype(dict.fromkeys(["threshold", "ci_low", "ci_high"], float))
+    return pd.concat([settings, findings], axis=1)
 
 
-def _joined(parts: list[pd.DataFrame]) -> pd.DataFrame:
-    return pd.concat([part for part in parts if len(part)] or [pd.DataFrame()])
+def _in_todays_columns(search: dict[str, Any]) -> dict[str, Any]:
+    """Return a search's `settings` and `along` under this release's column names, whichever release recorded them."""
+    recorded = search["settings"]
+    is_first_release = not isinstance(recorded.get("graph"), str)
+
+    def renamed(name: str) -> str:
+        is_setting = name in FIELDS and not (is_first_release and name in LATER_NAMES)
+        return name if is_setting or name.startswith(OWN) else column(name)
+
+    settings = {renamed(name): value for name, value in recorded.items()}
+    along = renamed(search["along"])
+    added_since = {name: DEFAULTS[name] for name in FIELDS if name not in settings and name != along}
+    return {"settings": settings | added_since, "along": along}
 
 
-def _stamp(results: Results) -> str:
-    """Changes with anything that the report shows but the list of commands, and with the code that writes it."""
-    shown = ("thresholds", "reproduction", "sections")
-    records = dict.fromkeys(
-        json.dumps([sweep.get(name) for name in shown]) for sweep in results.manifest["sweeps"][::-1]
-    )
-    code = [
-        path.read_text("utf-8")
-        for path in sorted(Path(__file__).parent.rglob("*"))
-        if path.suffix in (".py", ".yaml", ".html")
+def _finding(search: dict[str, Any]) -> dict[str, Any]:
+    """Return what one search found, beside the theory's prediction where there is one."""
+    predicted = None
+    if search["level"] == 0.5 and Outcome(search["outcome"]).is_cooperation:
+        predicted = theory.predict(search["settings"], search["along"])
+    threshold = predicted.threshold if predicted else math.nan
+    return search["found"] | {
+        "along": search["along"],
+        "level": search["level"],
+        "theory": threshold,
+        "r_theory": threshold if search["along"] == "r" else math.nan,
+        "outcome": search["outcome"],
+        "method": search["method"],
+    }
+
+
+def _write_files(report: Report, stamp: str) -> None:
+    """Write every file of the report, and then the stamp that says they are up to date."""
+    from . import page  # Matplotlib takes a second to import
+
+    whole = report.whole
+    folder = whole.results.path
+    games = by_game(whole)
+    files: dict[str, Any] = {"runs.csv": whole.runs, "summary.csv": whole.summary}
+    optional_tables = {
+        "crossings.csv": _joined([view.crossings for view in games]),
+        "comparisons.csv": _joined([view.comparisons for view in games]),
+        "thresholds.csv": report.thresholds,
+        "claims.csv": pd.DataFrame(report.verdicts),
+    }
+    files |= {name: table for name, table in optional_tables.items() if not table.empty}
+    figure_paths = page.write(report, files)  # which adds the page and its own tables to `files`
+
+    for name, content in files.items():
+        text = content if isinstance(content, str) else public(content).to_csv(index=False, lineterminator="\n")
+        write_atomically(folder / name, text.encode(errors="replace"))
+    # A table that an earlier report wrote for another outcome must not stay beside the new ones.
+    for name in ("crossings.csv", "comparisons.csv", "table1.csv", "table1.tex"):
+        if name not in files and name in _last_written(folder).get("files", {}):
+            (folder / name).unlink(missing_ok=True)
+
+    paths = [*figure_paths, *(folder / name for name in files)]
+    sizes = {path.relative_to(folder).as_posix(): path.stat().st_size for path in paths}
+    write_atomically(folder / _STAMP_FILE, json.dumps({"stamp": stamp, "files": sizes}).encode())
+
+
+def _joined(tables: list[pd.DataFrame]) -> pd.DataFrame:
+    """Return the rows of all these tables as one."""
+    filled = [table for table in tables if len(table)]
+    return pd.concat(filled) if filled else pd.DataFrame()
+
+
+def _stamp(whole: View) -> str:
+    """Return a digest of the code that writes the report, and of all that it shows but the list of commands."""
+    results = whole.results
+    records = [
+        json.dumps([sweep.get(name) for name in ("thresholds", "reproduction", "sections")])
+        for sweep in reversed(results.manifest["sweeps"])
     ]
+    source_files = [path for path in Path(__file__).parent.rglob("*") if path.suffix in (".py", ".yaml", ".html")]
     parts = [
         __version__,
         results.path.resolve().name,
-        *results.table["run"],
-        *results.table["node"],
+        repr(whole.outcome),
+        *whole.runs.columns,
+        *whole.runs["run"],
+        *whole.runs["node"],
         results.missing.to_csv(),
+        *dict.fromkeys(records),  # repeating a sweep changes nothing
+        *(path.read_text("utf-8") for path in sorted(source_files)),
     ]
-    return digest("\n".join([*parts, *records, *code]).encode(errors="replace"))
+    return digest("\n".join(parts).encode(errors="replace"))
+
+
+def _last_written(folder: Path) -> dict[str, Any]:
+    """Return the `stamp` of the last report and the sizes of its `files`, or nothing if that record is unreadable."""
+    try:
+        written = json.loads((folder / _STAMP_FILE).read_bytes())
+        return {"stamp": written["stamp"], "files": dict(written["files"])}
+    except (OSError, ValueError, KeyError, TypeError):
+        return {}
 
 
 def _is_current(folder: Path, stamp: str) -> bool:
-    try:
-        written = json.loads((folder / _STAMP).read_bytes())
-        return written["stamp"] == stamp and all(
-            (folder / n).stat().st_size == size for n, size in written["files"].items()
-        )
-    except (OSError, ValueError, KeyError, TypeError):
+    """Whether the last report was written from the same runs and code, and its files are all still whole."""
+    written = _last_written(folder)
+    if written.get("stamp") != stamp:
         return False
-
-
-def write(results: Results, always: bool = True) -> Report:
-    """Unless `always`, files that are up to date are left alone."""
-    whole, sweeps = View(results, results.table), results.manifest["sweeps"]
-    kinds = {sweep.get("reproduction") for sweep in sweeps}
-    kind = next((kind for kind in ("full", "quick") if kind in kinds), None)
-    thresholds = threshold_table(row for sweep in sweeps for row in sweep.get("thresholds", []))
-    verdicts = claims.check(results) if kind == "full" else []
-    report = Report(whole, thresholds, verdicts, _warnings(whole, kind))
-
-    if _is_current(results.path, stamp := _stamp(results)) and not always:
-        return report
-    from . import page  # Matplotlib takes a second to import
-
-    files: dict[str, Any] = {"runs.csv": results.table, "summary.csv": whole.summary}
-    optional = {
-        "crossings.csv": _joined([view.crossings for view in by_game(whole)]),
-        "comparisons.csv": _joined([view.comparisons for view in by_game(whole)]),
-        "thresholds.csv": thresholds,
-        "claims.csv": pd.DataFrame(verdicts),
-    }
-    files |= {name: table for name, table in optional.items() if not table.empty}
-    paths = [*page.write(report, files), *(results.path / name for name in files)]
-    for name, content in files.items():
-        text = content if isinstance(content, str) else public(content).to_csv(index=False, lineterminator="\n")
-        write_atomically(results.path / name, text.encode(errors="replace"))
-    sizes = {path.relative_to(results.path).as_posix(): path.stat().st_size for path in paths}
-    write_atomically(results.path / _STAMP, json.dumps({"stamp": stamp, "files": sizes}).encode())
-    return report
+    try:
+        return all((folder / name).stat().st_size == size for name, size in written["files"].items())
+    except OSError:
+        return False

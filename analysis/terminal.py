@@ -1,4 +1,4 @@
-"""A report's gist, for the terminal."""
+"""The gist of a report, as text for the terminal."""
 
 import shlex
 import textwrap
@@ -9,37 +9,61 @@ from . import claims, tables
 from .views import FEW_POINTS, Report, View, by_game, sections
 
 MOST_ROWS = 20
-
-
-def table(shown: tables.Table) -> str:
-    lines = [shown.header, *shown.rows[:MOST_ROWS]]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    text = ["  " + "  ".join(map(str.ljust, cells, widths)).rstrip() for cells in lines]
-    if len(shown.rows) > MOST_ROWS:
-        text.append(f"  and {len(shown.rows) - MOST_ROWS:,} more rows in {shown.file}")
-    return "\n".join([f"{shown.caption}:", *text])
-
-
-def _grid(view: View) -> str:
-    if view.runs.empty:
-        return "There are no finished runs."
-    curves = [(own, own.along in own.axes and len(own.summary) > FEW_POINTS) for own in by_game(view)]
-    return "\n\n".join(table(tables.crossings(own) if many else tables.points(own)) for own, many in curves)
-
-
-def _folder(report: Report) -> str:
-    if report.verdicts:
-        return textwrap.fill(f"{claims.tally(report.verdicts)} {claims.CAVEATS}", 100)
-    if len(views := sections(report.whole)) > len(by_game(report.whole)):
-        return "Studies: " + "; ".join(own.title for own in views) + "."
-    return _grid(report.whole) if report.thresholds.empty else table(tables.thresholds(report.thresholds))
+_LINE_WIDTH = 100
 
 
 def describe(report: Report, runs: pd.DataFrame | None = None, gist: str | None = None) -> str:
-    """Of the whole folder, or of the `runs` that were just asked for."""
-    results = report.whole.results
+    """Return the main table, the warnings and the paths of the files.
+
+    The table is of the `runs` that were just asked for, if they are given, and else of the whole folder. A `gist` takes
+    the place of the whole folder's table.
+    """
+    whole = report.whole
     if runs is not None:
-        gist = _grid(report.whole if len(runs) == len(results.runs) else View(results, runs))
-    lines = [gist or _folder(report), *report.warnings, ""]
-    lines += [f"Report:  {results.path / 'report.html'}", f"Tables and figures:  {results.path}"]
-    return "\n".join([*lines, f"Curves:  tensorboard --logdir {shlex.quote(str(results.path))}"])
+        gist = _of_grid(whole if len(runs) == len(whole.runs) else whole.part(runs))
+    folder = whole.results.path
+    lines = [
+        gist or _of_folder(report),
+        *report.warnings,
+        "",
+        f"Report:  {folder / 'report.html'}",
+        f"Tables and figures:  {folder}",
+        f"Curves:  tensorboard --logdir {shlex.quote(str(folder))}",
+    ]
+    return "\n".join(lines)
+
+
+def table(shown: tables.Table) -> str:
+    """Return a table's caption and first rows, in aligned columns."""
+    rows = [shown.header, *shown.rows[:MOST_ROWS]]
+    widths = [max(len(cell) for cell in column) for column in zip(*rows, strict=True)]
+    lines = [f"{shown.caption}:"]
+    for row in rows:
+        cells = [cell.ljust(width) for cell, width in zip(row, widths, strict=True)]
+        lines.append("  " + "  ".join(cells).rstrip())
+    if len(shown.rows) > MOST_ROWS:
+        lines.append(f"  and {len(shown.rows) - MOST_ROWS:,} more rows in {shown.file}")
+    return "\n".join(lines)
+
+
+def _of_grid(view: View) -> str:
+    """Return a table for each game: its crossings if it has long curves, and else its grid points."""
+    if view.runs.empty:
+        return "There are no finished runs."
+    texts = []
+    for game in by_game(view):
+        has_long_curves = game.along in game.axes and len(game.summary) > FEW_POINTS
+        texts.append(table(tables.crossings(game) if has_long_curves else tables.points(game)))
+    return "\n\n".join(texts)
+
+
+def _of_folder(report: Report) -> str:
+    """Return the first of these that the folder has: verdicts, studies, thresholds, or a grid."""
+    if report.verdicts:
+        return textwrap.fill(f"{claims.tally(report.verdicts)} {claims.CAVEATS}", _LINE_WIDTH)
+    studies = sections(report.whole)
+    if len(studies) > len(by_game(report.whole)):
+        return "Studies: " + "; ".join(study.title for study in studies) + "."
+    if not report.thresholds.empty:
+        return table(tables.thresholds(report.thresholds))
+    return _of_grid(report.whole)

@@ -1,6 +1,6 @@
-"""A set of runs that belong in the same figures and tables."""
+"""A `View` is a set of runs that belong in the same figures and tables. A `Report` is all that a folder shows."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -12,25 +12,46 @@ from spgg.model.settings import defaults_for
 from spgg.store.columns import setting_columns, varying
 from spgg.store.results import Results
 
-from . import labels
+from . import drift, labels, structure
 from .claims import Verdict
 from .comparisons import comparisons
 from .crossings import crossings
+from .outcomes import DEFAULT, Outcome
 from .summary import settings_of, summarise
 
+# Up to this many grid points are shown one by one. More are shown as curves.
 FEW_POINTS = 8
+_LEAST_VALUES_OF_AN_AXIS = 3
 
 
 @dataclass
 class View:
+    """Some of a folder's runs, and the tables that are derived from them. Each table is computed on first use."""
+
     results: Results
-    runs: pd.DataFrame
+    runs: pd.DataFrame  # rows of `results.table`
     title: str = "Results"
     name: str = ""  # begins the names of its files
+    outcome: Outcome = DEFAULT  # under the name that `runs` has for it
+
+    @classmethod
+    def of(cls, results: Results, outcome: Outcome = DEFAULT, with_structure: bool = False) -> "View":
+        """Return the view of all of a folder's runs, for an outcome as the user named it.
+
+        The measures of structure are added to `results` if they are asked for, or if the outcome is one of them.
+        """
+        if with_structure or structure.is_measure(outcome.column):
+            structure.add_to(results)
+        return cls(results, results.table, outcome=outcome.found_in(results.table))
+
+    def part(self, runs: pd.DataFrame, title: str = "Results", name: str = "") -> "View":
+        """Return a view of some of these runs, with the same outcome."""
+        return replace(self, runs=runs, title=title, name=name)
 
     @cached_property
     def summary(self) -> pd.DataFrame:
-        return summarise(self.runs)
+        """A row per grid point."""
+        return summarise(self.runs, self.outcome)
 
     @cached_property
     def points(self) -> pd.DataFrame:
@@ -39,75 +60,106 @@ class View:
 
     @cached_property
     def crossings(self) -> pd.DataFrame:
-        return crossings(self.points, self.along)
+        """A row per curve along the setting `along`."""
+        return crossings(self.points, self.along, self.outcome, self.runs)
 
     @cached_property
     def comparisons(self) -> pd.DataFrame:
-        return comparisons(self.runs, self.along)
+        """A row per pair of grid points that differ in the algorithm."""
+        return comparisons(self.runs, self.along, self.outcome)
+
+    @cached_property
+    def drifting(self) -> pd.DataFrame:
+        """A row per grid point whose mean was still moving when its runs ended."""
+        return drift.drifting(self.results, self.runs, self.outcome)
 
     @cached_property
     def varying(self) -> list[str]:
+        """The settings that tell the grid points apart."""
         return varying(self.summary, setting_columns(self.runs))
 
     @cached_property
     def axes(self) -> list[str]:
         """The numeric settings with three values or more: the game's main one first, then by their number of values."""
-        counts = {n: self.summary[n].nunique() for n in self.varying if pd.api.types.is_numeric_dtype(self.summary[n])}
-        return sorted(
-            (name for name in counts if counts[name] >= 3), key=lambda name: (name != self.main, -counts[name])
-        )
+        numeric = [name for name in self.varying if pd.api.types.is_numeric_dtype(self.summary[name])]
+        value_counts = {name: self.summary[name].nunique() for name in numeric}
+        axes = [name for name in numeric if value_counts[name] >= _LEAST_VALUES_OF_AN_AXIS]
+        return sorted(axes, key=lambda name: (name != self.main, -value_counts[name]))
 
     @cached_property
     def main(self) -> str:
-        return GAMES[self.runs["game"].iloc[0]].main if len(self.runs) else "r"
+        """The game's main setting, such as r."""
+        return main_setting(self.runs.iloc[0]) if len(self.runs) else "r"
 
     @cached_property
     def along(self) -> str:
         """The setting that curves are drawn along."""
-        return self.main if self.main in self.varying or not self.axes else self.axes[0]
+        if self.main in self.varying or not self.axes:
+            return self.main
+        return self.axes[0]
 
     def fixed(self) -> str:
-        """What all the runs have in common: the main settings, and any other that is not at its default."""
+        """Say what all the runs have in common: the main settings, and any other that is not at its default."""
         first = self.summary.iloc[0]
-        main = ("algorithm", self.main, "size", "agents", "degree", "steps", "start", "own_group_weight")
-        usual = defaults_for({"algorithm": first["algorithm"]}) | {"graph": "square", "game": "public-goods"}
-        common = [n for n in settings_of(self.summary) if self.summary[n].nunique(dropna=False) == 1]
-        shown = [n for n in common if n in main or first[n] != usual.get(n) or (n == "punishment" and first[n])]
+        always_shown = {"algorithm", self.main, "size", "agents", "degree", "steps", "start", "own_group_weight"}
+        if first["punishment"]:
+            always_shown.add("punishment")
+        defaults = defaults_for({"algorithm": first["algorithm"]})
+        common = [name for name in settings_of(self.summary) if self.summary[name].nunique(dropna=False) == 1]
+        shown = [name for name in common if name in always_shown or first[name] != defaults.get(name)]
         return labels.point({name: first[name] for name in shown}, first)
 
     def runs_of(self, point: str) -> pd.DataFrame:
+        """Return the runs of the grid point with this id."""
         return self.runs[self.runs["point"] == point]
 
 
+def main_setting(row):
+    return GAMES[row["game"]].main
+
+
 def by_game(whole: View) -> list[View]:
-    """Games with different main settings share no axis, so they get a view each."""
-    parts = [own for _, own in whole.runs.groupby(whole.runs["game"].map(lambda game: GAMES[game].main))]
-    titles = [", ".join(own["game"].unique()) for own in parts]
-    views = [
-        View(whole.results, own, title, title.replace(", ", "-")) for own, title in zip(parts, titles, strict=True)
-    ]
-    return [whole] if len(views) == 1 else views
+    """Return a view for each main setting, since games with different main settings share no axis."""
+    one_run_per_game = whole.runs.drop_duplicates("game").to_dict("records")
+    main_settings = {row["game"]: main_setting(row) for row in one_run_per_game}
+    if len(set(main_settings.values())) == 1:
+        return [whole]
+    views = []
+    for _, runs in whole.runs.groupby(whole.runs["game"].map(main_settings)):
+        games = runs["game"].unique()
+        views.append(whole.part(runs, title=", ".join(games), name="-".join(games)))
+    return views
 
 
 def sections(whole: View) -> list[View]:
-    """One view for each study that `spgg reproduce` recorded, and one for any other runs."""
-    results, runs = whole.results, whole.runs
-    sweeps = [sweep for sweep in results.manifest["sweeps"] if "sections" in sweep]
-    views, listed = [], pd.Series(False, runs.index)
-    for section in sweeps[-1]["sections"] if sweeps else []:
-        member = runs["point"].isin(section["points"]) & runs["seed"].between(*section["seeds"])
-        listed |= member
-        if member.any() and section["title"]:
-            views.append(View(results, runs[member], section["title"], section["name"]))
-    if not listed.any():
+    """Return a view for each study that `spgg reproduce` recorded, and one for any other runs.
+
+    A folder without such studies is divided by game.
+    """
+    runs = whole.runs
+    reproductions = [sweep for sweep in whole.results.manifest["sweeps"] if "sections" in sweep]
+    studies = reproductions[-1]["sections"] if reproductions else []
+
+    views = []
+    in_some_study = pd.Series(False, runs.index)
+    for study in studies:
+        in_study = runs["point"].isin(study["points"]) & runs["seed"].between(*study["seeds"])
+        in_some_study |= in_study
+        if in_study.any() and study["title"]:  # the runs that only the claims need have no title
+            views.append(whole.part(runs[in_study], study["title"], study["name"]))
+    if not in_some_study.any():
         return by_game(whole)
-    return views if listed.all() else [*views, View(results, runs[~listed], "Other runs", "other")]
+    if not in_some_study.all():
+        views.append(whole.part(runs[~in_some_study], "Other runs", "other"))
+    return views
 
 
 @dataclass
 class Report:
+    """What `report.html` and the terminal show of a folder."""
+
     whole: View
     thresholds: pd.DataFrame
     verdicts: list[Verdict]
     warnings: list[str]
-    main_figures: list[Path] = field(default_factory=list)  # if they were drawn anew
+    main_figures: list[Path] = field(default_factory=list)  # empty unless they were drawn anew

@@ -1,0 +1,97 @@
+"""Finds the grid points whose runs were stopped while their mean was still rising or falling."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from spgg.store.results import Results
+
+from .outcomes import Outcome
+
+COLUMNS = ("point", "series", "change", "steps", "longer_steps")
+# A smaller change over the second half of a run is no drift. It is a fraction of the series' range.
+SMALLEST_CHANGE = 0.01
+_FALSE_ALARMS = 0.01  # the probability of each test's error, shared among all the points of a report
+_WINDOWS = 5
+_LONGER = 4
+
+
+class _Trend(NamedTuple):
+    """What is kept of one run's series."""
+
+    window_means: np.ndarray  # over each fifth of the run's second half
+    extent: float  # its highest value minus its lowest
+
+
+def drifting(results: Results, runs: pd.DataFrame, outcome: Outcome) -> pd.DataFrame:
+    """Return a row for each grid point of `runs` that still drifts, with the largest change first.
+
+    `change` is how far the mean of `series` moved over the second half of the steps, by a straight line through it.
+    `longer_steps` is a number of steps to try next.
+    """
+    series = _series_behind(outcome, results)
+    trends = {run: _trend(stored["step"], stored[series]) for run, stored in results.each_series(runs, [series])}
+    is_share = series == "cooperation"
+    points = runs.groupby("point", sort=False)
+    rows = []
+    for point, members in points[["run", "steps"]]:
+        usable = [trend for run in members["run"] if (trend := trends[run]) is not None]
+        if not usable:
+            continue
+        window_means = np.array([trend.window_means for trend in usable])
+        extent = 1.0 if is_share else max(trend.extent for trend in usable)
+        change = drift(window_means, SMALLEST_CHANGE * extent, _FALSE_ALARMS / points.ngroups)
+        if change:
+            steps = int(members["steps"].iloc[0])
+            rows.append((point, series, change, steps, _LONGER * steps))
+    table = pd.DataFrame(rows, columns=list(COLUMNS))
+    return table.sort_values("change", key=np.abs, ascending=False, ignore_index=True)
+
+
+def drift(window_means: np.ndarray, smallest_change: float, significance: float) -> float:
+    """Return the change of the mean over the windows, or 0 unless it is large, still going on, and more than noise.
+
+    `window_means` is [runs, windows]. The change is more than noise if the runs agree on it by Student's test, or if
+    their mean moves the same way from each window to the next, by steps too even for a steady state.
+    """
+    run_count, window_count = window_means.shape
+    positions = (np.arange(window_count) - (window_count - 1) / 2) / window_count  # the windows span a length of 1
+    changes = window_means @ positions / (positions @ positions)  # each run's slope, by least squares
+    change = float(changes.mean())
+    if abs(change) <= smallest_change:
+        return 0.0
+
+    mean_curve = window_means.mean(axis=0)
+    moves = np.sign(change) * np.diff(mean_curve)
+    if moves[-1] < smallest_change / (2 * window_count):  # it has come to rest
+        return 0.0
+
+    if run_count > 1:
+        error = changes.std(ddof=1) / np.sqrt(run_count)
+        if abs(change) > special.stdtrit(run_count - 1, 1 - significance / 2) * error:
+            return change
+    residuals = mean_curve - mean_curve.mean() - change * positions
+    error = np.sqrt(residuals @ residuals / (window_count - 2) / (positions @ positions))
+    is_straight = abs(change) > special.stdtrit(window_count - 2, 1 - significance / 2) * error
+    return change if is_straight else 0.0
+
+
+def _series_behind(outcome: Outcome, results: Results) -> str:
+    """Return the stored series that the outcome is taken from. For any other outcome it is cooperation."""
+    when, _, name = outcome.column.partition("_")
+    if when in ("final", "late") and name in ("payoff", *results.recorded):
+        return name
+    return "cooperation"
+
+
+def _trend(steps: np.ndarray, values: np.ndarray) -> _Trend | None:
+    """Return the window means of a run's second half, or None if it has too few stored values."""
+    has_value = np.isfinite(values)
+    second_half = values[has_value & (steps > steps[-1] / 2)].astype(float)
+    window_length = len(second_half) // _WINDOWS
+    if window_length == 0:
+        return None
+    windows = second_half[-_WINDOWS * window_length :].reshape(_WINDOWS, window_length)
+    return _Trend(windows.mean(axis=1), float(np.ptp(values[has_value])))

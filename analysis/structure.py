@@ -1,0 +1,82 @@
+"""Measures of the structure in which a run ends: clusters, links between unlike agents, and inequality of payoffs.
+
+They are computed from each run's last stored snapshot, so no run is repeated.
+"""
+
+import numpy as np
+import pandas as pd
+
+from spgg.model.graphs import Graph
+from spgg.model.settings import OURS
+from spgg.store.columns import public
+from spgg.store.results import Results
+
+COLUMNS = ("clusters", "mean_cluster_size", "largest_cluster_size", "unlike_links", "payoff_gini")
+_COOPERATE = 1
+
+
+def is_measure(name: str) -> bool:
+    """Whether a user's word for a column names one of the measures."""
+    return name.removeprefix(OURS) in COLUMNS
+
+
+def add_to(results: Results) -> None:
+    """Append the measures as columns of `results.table` and `results.runs`, unless they are there already."""
+    if set(COLUMNS) <= set(results.table.columns):
+        return
+    rows = [_of_run(results, run) for run in results.table["run"]]
+    measured = pd.DataFrame(rows, columns=list(COLUMNS), index=results.table.index)
+    results.table = pd.concat([results.table, measured], axis=1)
+    results.runs = public(results.table)
+
+
+def _of_run(results: Results, run: str) -> dict[str, float]:
+    """Return the measures of a stored run's last step."""
+    snapshots = results.snapshots(run)
+    strategies = snapshots[max(snapshots)].ravel()
+    graph = results.graph(run)
+    payoffs = results.settings(run).make_game().payoffs(graph, strategies)
+    return measures(graph, strategies, strategies == _COOPERATE, payoffs)
+
+
+def measures(graph: Graph, strategies: np.ndarray, cooperates: np.ndarray, payoffs: np.ndarray) -> dict[str, float]:
+    """Return the value of each of `COLUMNS`. The arrays have one entry per agent, for any number of strategies.
+
+    Without cooperators there are no clusters, and their mean and largest size are 0.
+    """
+    sizes = cluster_sizes(graph, cooperates)
+    _, neighbours = graph.lists
+    is_unlike = np.repeat(strategies, graph.degrees) != strategies[neighbours]  # each link, from both of its ends
+    return {
+        "clusters": len(sizes),
+        "mean_cluster_size": float(sizes.mean()) if len(sizes) else 0.0,
+        "largest_cluster_size": int(sizes.max(initial=0)),
+        "unlike_links": float(is_unlike.mean()),
+        "payoff_gini": gini(payoffs),
+    }
+
+
+def cluster_sizes(graph: Graph, members: np.ndarray) -> np.ndarray:
+    """Return the size of each connected group of the agents for which `members` is true. One agent alone is a group."""
+    from scipy.sparse.csgraph import connected_components  # slow to import, and seldom needed
+
+    if not members.any():
+        return np.zeros(0, int)
+    links_among_members = graph.adjacency(np.int8)[members][:, members]
+    _, cluster_of_agent = connected_components(links_among_members, directed=False)
+    return np.bincount(cluster_of_agent)
+
+
+def gini(payoffs: np.ndarray) -> float:
+    """Return the Gini coefficient, G = Σᵢ Σⱼ |xᵢ − xⱼ| / (2 n Σᵢ |xᵢ|).
+
+    With no negative payoff this is the usual coefficient. Dividing by the absolute values keeps it between 0 and 1 when
+    some are negative (Raffinetti, Siletti and Vernizzi, 2015). It is 0 when all payoffs are equal, even if they are 0.
+    """
+    ordered = np.sort(payoffs.astype(float))
+    if ordered[0] == ordered[-1]:
+        return 0.0
+    n = len(ordered)
+    # The payoff of rank i is the larger in i - 1 pairs, and the smaller in n - i.
+    weights = 2 * np.arange(1, n + 1) - n - 1
+    return max(float(weights @ ordered), 0.0) / (n * float(np.abs(ordered).sum()))
