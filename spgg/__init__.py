@@ -1,32 +1,57 @@
 """Learning agents in social dilemmas on lattices and networks. `docs/python.md` lists the public API."""
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 
-# Imported on first use: RLlib and PyTorch take seconds, and `spgg --help` needs neither.
-_HOMES = {
-    "CustomReward": "envs.callbacks",
-    "LMFPPO": "algorithms.lmfppo.algorithm",
-    "LMFPPOConfig": "algorithms.lmfppo.algorithm",
-    "Results": "store.results",
-    "Settings": "model.settings",
-    "SpatialPublicGoodsEnv": "envs.rllib_env",
-    "SpggError": "errors",
-    "UnbalancedPunishment": "envs.callbacks",
-    "load": "store.results",
-    "play": "algorithms.play",
-    "parallel_env": "envs.pettingzoo_env",
+__all__ = [
+    "LMFPPO",
+    "CustomReward",
+    "LMFPPOConfig",
+    "Results",
+    "Settings",
+    "SpatialPublicGoodsEnv",
+    "SpggError",
+    "UnbalancedPunishment",
+    "World",
+    "load",
+    "parallel_env",
+    "play",
+]
+
+# The module of each name. It is imported on first use: RLlib and PyTorch take seconds, and most programs need neither.
+_MODULES = {
+    "CustomReward": "spgg.envs.callbacks",
+    "LMFPPO": "spgg.algorithms.lmfppo.algorithm",
+    "LMFPPOConfig": "spgg.algorithms.lmfppo.algorithm",
+    "Results": "spgg.store.results",
+    "Settings": "spgg.model.settings",
+    "SpatialPublicGoodsEnv": "spgg.envs.rllib_env",
+    "SpggError": "spgg.errors",
+    "UnbalancedPunishment": "spgg.envs.callbacks",
+    "World": "spgg.model.world",
+    "load": "spgg.store.results",
+    "parallel_env": "spgg.envs.pettingzoo_env",
+    "play": "spgg.algorithms.play",
 }
-__all__ = [*_HOMES]
 
+if TYPE_CHECKING:  # editors and type checkers do not follow the import on first use
+    from spgg.algorithms.lmfppo.algorithm import LMFPPO, LMFPPOConfig
+    from spgg.algorithms.play import play
+    from spgg.envs.callbacks import CustomReward, UnbalancedPunishment
+    from spgg.envs.pettingzoo_env import parallel_env
+    from spgg.envs.rllib_env import SpatialPublicGoodsEnv
+    from spgg.errors import SpggError
+    from spgg.model.settings import Settings
+    from spgg.model.world import World
+    from spgg.store.results import Results, load
+else:
 
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'spgg' has no attribute {name!r}")
-    return getattr(import_module(f"spgg.{_HOMES[name]}"), name)
+    def __getattr__(name: str) -> Any:
+        if name not in _MODULES:
+            raise AttributeError(f"module 'spgg' has no attribute {name!r}")
+        return getattr(import_module(_MODULES[name]), name)
 
-
-def __dir__() -> list[str]:
-    return [*__all__, "__version__"]
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

@@ -1,26 +1,40 @@
-"""The values of one setting, where these may be files, functions, arrays or networks."""
+"""The values of one setting, where these may be files, functions, arrays or networks.
+
+A file or function is loaded once. Its *content* goes into a dict of inputs, and its *label* stands for it in settings.
+"""
 
 import os
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from spgg.errors import SpggError
 from spgg.inputs import start_files, user_code, warm_starts
+from spgg.inputs.network_options import NetworkOptions
 from spgg.model import settings as declared
 from spgg.model.functions import Function
-from spgg.model.settings import NONE, OURS
+from spgg.model.names import OURS
+from spgg.model.settings import NONE
 from spgg.model.values import all_meant, items, split
 
-CODE: dict[str, user_code.Kind] = {"algorithm": user_code.UserRule, "reward": user_code.UserTerm}
+# The settings that take a function of the user's, and the kind of function.
+CODE: dict[str, Any] = {"algorithm": user_code.UserRule, "reward": user_code.UserTerm}
 _MAY_BE_FILES = (*CODE, "start", "warm_start", "graph")
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How files are read."""
+
+    network: NetworkOptions = field(default_factory=NetworkOptions)
 
 
 @contextmanager
 def at(place: str | None) -> Iterator[None]:
-    """Errors name the place in a file where the value was given."""
+    """Make errors begin with the place in a file where the value was given, if it was."""
     try:
         yield
     except SpggError as error:
@@ -30,73 +44,111 @@ def at(place: str | None) -> Iterator[None]:
 
 
 def _is_networkx(given: Any) -> bool:
+    """Whether this is a NetworkX graph. It cannot be one unless the user has imported NetworkX."""
     return "networkx" in sys.modules and isinstance(given, sys.modules["networkx"].Graph)
 
 
-def _items(name: str, given: Any, base: Path) -> list[Any]:
-    """A comma separates values, unless it is part of a path."""
-    if isinstance(given, str):
-        paths = [given, *(given.split(mark)[0] for mark in ":@")]
-        if any("," in path and os.path.exists(base / path) for path in paths):
-            return [given]
-    return [given] if _is_networkx(given) or (name == "start" and start_files.is_array(given)) else items(name, given)
+def _is_path_with_comma(text: str, base: Path) -> bool:
+    """Whether the text is such a path, alone or before `:FUNCTION` or `@NAME=VALUE`."""
+    paths = [text, text.split(":")[0], text.split("@")[0]]
+    return any("," in path and os.path.exists(base / path) for path in paths)
 
 
-def _content(name: str, item: Any, base: Path) -> Any:
-    """What stands behind a value. None for a plain word."""
-    if isinstance(item, Function):
-        return item
-    if name in CODE and callable(item):
-        return user_code.from_function(item, kind=CODE[name])
-    if name == "start" and start_files.is_array(item):
-        return start_files.from_array(item)
-    if name == "graph" and _is_networkx(item):
-        from spgg.inputs import networks
+def _single_values(name: str, given: Any, base: Path) -> list[Any]:
+    """A list of what was given. A graph or a start's array is one value, although it can be iterated over."""
+    if isinstance(given, str) and _is_path_with_comma(given, base):
+        return [given]
+    if _is_networkx(given) or (name == "start" and start_files.is_array(given)):
+        return [given]
+    return items(name, given)
 
-        return networks.from_networkx(item)
-    if not isinstance(item, str | os.PathLike):
-        raise SpggError(f"{name} cannot be this {type(item).__name__}. Give a name or a file: see `spgg run --help`.")
-    word, path = str(item), base / Path(item).expanduser()
-    known = declared.choices(name)
-    is_path = not known or os.path.isfile(path) or set("./:") & set(word.rstrip("."))
-    if not is_path or word.lower().replace("_", "-") in (known or [NONE]):
+
+def _names_a_file(name: str, word: str, path: Path) -> bool:
+    """Whether the word is meant as a path. A built-in choice wins over a file of its name."""
+    built_in = declared.choices(name)
+    if word.lower().replace("_", "-") in (built_in or [NONE]):
+        return False
+    looks_like_a_path = any(mark in word.rstrip(".") for mark in "./:")
+    return not built_in or looks_like_a_path or os.path.isfile(path)
+
+
+def _content(name: str, value: Any, base: Path, reading: Reading) -> Any:
+    """The function, start, network or policies that a value stands for. None for a plain word."""
+    if isinstance(value, Function):
+        return value
+    if name in CODE and callable(value):
+        return user_code.from_function(value, kind=CODE[name])
+    if name == "start" and start_files.is_array(value):
+        return start_files.from_array(value)
+    if name == "graph" and _is_networkx(value):
+        from spgg.inputs import networks  # late, with the libraries that it needs
+
+        return networks.from_networkx(value)
+    if not isinstance(value, str | os.PathLike):
+        raise SpggError(f"{name} cannot be this {type(value).__name__}. Give a name or a file: see `spgg run --help`.")
+
+    word = str(value)
+    path = base / Path(value).expanduser()
+    if not _names_a_file(name, word, path):
         return None
     if name in CODE:
         return user_code.from_file(word, base, CODE[name])
     if name == "graph":
-        from spgg.inputs import networks  # late, with the libraries that it needs
+        from spgg.inputs import networks
 
-        return networks.read(path)
-    return start_files.read(path) if name == "start" else warm_starts.read(word, base)
+        return networks.read(path, reading.network)
+    if name == "start":
+        return start_files.read(path)
+    return warm_starts.read(word, base)
 
 
-def values(name: str, given: Any, base: Path, inputs: dict[str, Any]) -> list[Any]:
-    """Checked. A file or function is added to `inputs`, and its label stands for it."""
+def values(name: str, given: Any, base: Path, inputs: dict[str, Any], reading: Reading | None = None) -> list[Any]:
+    """The checked values of a setting. A file or function is added to `inputs`, and its label stands for it."""
     if name not in _MAY_BE_FILES:
-        return all_meant([declared.check(name, item) for item in split(name, given)])
-    found = []
-    for item in _items(name, given, base):
-        if (content := _content(name, item, base)) is not None:
+        return all_meant([declared.check(name, value) for value in split(name, given)])
+    checked = []
+    for value in _single_values(name, given, base):
+        content = _content(name, value, base, reading or Reading())
+        if content is not None:
             inputs[content.label] = content
-        found.append(content.label if content else declared.check(name, item) if declared.choices(name) else NONE)
-    return found
+            checked.append(content.label)
+        elif declared.choices(name):
+            checked.append(declared.check(name, value))
+        else:
+            checked.append(NONE)
+    return checked
 
 
 def with_code(given: Mapping[str, Any], base: Path, places: Mapping[str, str]) -> dict[str, Any]:
-    """With the user's functions loaded, since their parameters decide what other names mean."""
+    """A copy of `given` with the user's functions loaded, since their parameters decide what the other names mean."""
     loaded = dict(given)
-    for name in CODE.keys() & given.keys():
+    for setting in CODE:
+        name = key_of(loaded, setting)
+        if name not in given:
+            continue
+        folder = base if name in places else Path()
         with at(places.get(name)):
-            home = base if name in places else Path()
-            loaded[name] = [_content(name, item, home) or item for item in _items(name, given[name], home)]
+            listed = _single_values(setting, given[name], folder)
+            loaded[name] = [_content(setting, value, folder, Reading()) or value for value in listed]
     return loaded
 
 
 def functions(loaded: Mapping[str, Any]) -> list[Function]:
-    return [item for name in CODE for item in loaded.get(name, ()) if isinstance(item, Function)]
+    """The user's functions, in what `with_code` returned."""
+    lists = [listed for name, listed in loaded.items() if str(name).removeprefix(OURS) in CODE]
+    return [value for listed in lists if isinstance(listed, list) for value in listed if isinstance(value, Function)]
+
+
+def key_of(loaded: Mapping[str, Any], name: str) -> str:
+    """The key under which the user gives one of spgg's settings or options: `spgg_NAME` if a parameter has its name."""
+    is_taken = any(name in function.parameters for function in functions(loaded))
+    if is_taken:
+        return OURS + name
+    if OURS + name in loaded and name in loaded:
+        raise SpggError(f"{name} is given twice, also as {OURS}{name}. Keep one.")
+    return OURS + name if OURS + name in loaded else name
 
 
 def take(loaded: dict[str, Any], name: str, default: Any) -> Any:
-    """Remove an option. If a parameter of the user's has its name, it is called `spgg_NAME`."""
-    shadowed = any(name in function.parameters for function in functions(loaded))
-    return loaded.pop(OURS + name, default if shadowed else loaded.pop(name, default))
+    """Remove one of spgg's options from what `with_code` returned, and return its value."""
+    return loaded.pop(key_of(loaded, name), default)

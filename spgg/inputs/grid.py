@@ -1,7 +1,9 @@
 """From values as users give them (one, a list or a range) to checked grid points."""
 
+import dataclasses
 import itertools
 import math
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -11,11 +13,13 @@ from typing import Any
 import numpy as np
 
 from spgg.errors import SpggError, suggest
-from spgg.inputs import choices
+from spgg.inputs import choices, parameters
+from spgg.inputs.network_options import NetworkOptions
+from spgg.model import graphs, starts, terms
 from spgg.model import settings as declared
-from spgg.model import starts, terms
 from spgg.model.functions import Function
-from spgg.model.settings import FIELDS, LATER_NAMES, MAX_SEED, OURS, Run, Settings, column
+from spgg.model.names import FORMAT_1_SETTINGS, OURS, column
+from spgg.model.settings import FIELDS, MAX_SEED, Run, Settings
 from spgg.model.values import all_meant, finite_number, split, whole_number
 from spgg.stacks.stack import Stack
 from spgg.stacks.whole_lattice_terms import WholeLatticeTerm
@@ -23,6 +27,7 @@ from spgg.stacks.whole_lattice_terms import WholeLatticeTerm
 MAX_POINTS = 100_000
 MAX_RUNS = 1_000_000
 DEFAULT_SEEDS = 10
+NETWORK_OPTIONS = tuple(option.name for option in dataclasses.fields(NetworkOptions))
 
 
 @dataclass(frozen=True)
@@ -37,148 +42,198 @@ class Grid:
 
     @classmethod
     def of(cls, given: Mapping[str, Any], base: Path = Path(), places: Mapping[str, str] | None = None) -> "Grid":
-        """Check everything that can be checked without running.
+        """The grid that a user asked for, with everything checked that can be checked without running.
 
         `places` says where a file gave a name its value. Errors name that place, and its paths start from `base`.
         """
-        given = choices.with_code(given, base, places := places or {})
-        with choices.at(places.get("seeds")):
-            count = whole_number("seeds", given.pop("seeds", DEFAULT_SEEDS), 1, MAX_RUNS)
-        with choices.at(places.get("first_seed")):
-            first = whole_number("first_seed", given.pop("first_seed", 0), 0, MAX_SEED - count + 1)
+        places = places or {}
+        remaining = choices.with_code(given, base, places)
+        seeds = _take_seeds(remaining, places)
         with choices.at(places.get("keep_every")):
-            keep_every = whole_number("keep_every", choices.take(given, "keep_every", 1), 1, 10**7)
+            keep_every = whole_number("keep_every", choices.take(remaining, "keep_every", 1), 1, 10**7)
+        network_options = NetworkOptions(**{name: choices.take(remaining, name, None) for name in NETWORK_OPTIONS})
 
-        functions = choices.functions(given)
-        parameters = [name for function in functions for name in function.parameters]
-        values: dict[str, list[Any]] = {}
-        inputs: dict[str, Any] = {}
-        for name, own in given.items():
-            with choices.at(places.get(name)):
-                if name in parameters:
-                    values[column(name)] = all_meant([finite_number(name, item) for item in split(name, own)])
-                elif (plain := str(name).removeprefix(OURS)) in FIELDS:
-                    values[plain] = choices.values(plain, own, base if name in places else Path(), inputs)
-                else:
-                    known = [*FIELDS, "seeds", "first_seed", *parameters]
-                    raise SpggError(f"There is no setting named {name!r}. {suggest(str(name), known)}")
-        for function in functions:
-            for name, default in function.parameters.items():
-                if default is None and column(name) not in values and name not in (*FIELDS, terms.DEGREE):
-                    hint = " A term can also take strategy, neighbours, own_degree, lattice, payoff and step."
-                    raise function.error(
-                        f"needs a value for {name!r}. Give one, or a default." + hint * (not function.is_generator)
-                    )
-        order = [*filter(values.__contains__, FIELDS), *values]
-        grid = cls(
-            {name: list(dict.fromkeys(values[name])) for name in order}, range(first, first + count), inputs, keep_every
-        )
-        grid._check_extent()
-        return grid
+        values, inputs = _read_values(remaining, base, places, choices.Reading(network_options))
+        for function in choices.functions(remaining):
+            parameters.require_values(function, values)
+        _require_network(network_options, values)
+        _check_extent(values, seeds)
+        return cls(values, seeds, inputs, keep_every)
 
-    def _check_extent(self) -> None:
-        points = math.prod(map(len, self.values.values()))
-        if points > MAX_POINTS or points * len(self.seeds) > MAX_RUNS:
-            raise SpggError(
-                f"The grid has {points:,} points and {points * len(self.seeds):,} runs. The limits are "
-                f"{MAX_POINTS:,} and {MAX_RUNS:,}: use fewer values or seeds."
-            )
+    @cached_property
+    def functions(self) -> list[Function]:
+        """The user's functions that any of the grid's points use."""
+        return [content for content in self.inputs.values() if isinstance(content, Function)]
 
     @cached_property
     def parameters(self) -> dict[str, float | None]:
-        """Of the user's term and rule, with their defaults."""
-        return {n: v for own in self.inputs.values() if isinstance(own, Function) for n, v in own.parameters.items()}
+        """The parameters of the user's functions, with their defaults."""
+        return {name: default for function in self.functions for name, default in function.parameters.items()}
 
     def point(self, chosen: Mapping[str, Any]) -> Settings:
-        """From one value for each of the grid's columns."""
-        fields = {name: value for name, value in chosen.items() if name in FIELDS}
-        start = self.inputs.get(fields.get("start", ""))
-        if start and fields.setdefault("size", len(start.lattice)) != len(start.lattice):
-            raise SpggError(
-                f"The start {start.name!r} has a side of {len(start.lattice)}, but size is {fields['size']}. "
-                f"Set size to {len(start.lattice)}."
-            )
-        # A parameter that is named after a setting sets that too, unless it is a first release's term's own.
-        for name, default in self.parameters.items():
-            shared = name in FIELDS and (name not in LATER_NAMES or default is None) and column(name) in chosen
-            if shared and not declared.choices(name) and declared.applies(name, declared.defaults_for(fields) | fields):
-                fields.setdefault(name, chosen[column(name)])
-        parameters: dict[str, float] = {}
-        for function in filter(None, (self.inputs.get(fields.get(name, "")) for name in choices.CODE)):
-            for name, default in function.parameters.items():
-                if (value := chosen.get(column(name), default)) is not None and parameters.setdefault(
-                    name, value
-                ) != value:
-                    raise function.error(
-                        f"and the rule have different defaults for {name!r}. Give a value, or rename one."
-                    )
-        point = Settings(**fields, parameters=tuple(parameters.items()))
-        if warm := self.inputs.get(point.warm_start):
-            warm.check(point)
+        """The grid point with one chosen value for each of the grid's columns."""
+        settings = {name: value for name, value in chosen.items() if name in FIELDS}
+        settings = parameters.shared_settings(self.functions, chosen) | settings
+        if settings.get("start") in self.inputs:
+            settings["size"] = _side_of(self.inputs[settings["start"]], settings.get("size"))
+
+        functions = [self.inputs[settings[name]] for name in choices.CODE if settings.get(name) in self.inputs]
+        parameter_values = parameters.at_point(functions, chosen)
+        point = Settings(**settings, parameters=tuple(parameter_values.items()))
+
+        true_values: dict[str, float] = {}
+        for function in functions:
+            true_values |= parameters.for_unread_settings(function, point, chosen, self.inputs)
+        if true_values:
+            point = point.but(parameters=parameter_values | true_values)
+        if point.warm_start in self.inputs:
+            self.inputs[point.warm_start].check(point)
         return point
 
     @cached_property
     def points(self) -> list[Settings]:
-        combinations = itertools.product(*self.values.values())
-        points = (self.point(dict(zip(self.values, chosen, strict=True))) for chosen in combinations)
+        """The distinct points. Combinations coincide if they differ only in settings that they do not read."""
+        points = []
+        for combination in itertools.product(*self.values.values()):
+            points.append(self.point(dict(zip(self.values, combination, strict=True))))
         return list(dict.fromkeys(points))
 
     def runs(self) -> list[Run]:
         return [Run(point, seed) for point in self.points for seed in self.seeds]
 
+    def points_using(self, label: str) -> list[Settings]:
+        """The points that use the function with this label."""
+        return [point for point in self.points if any(getattr(point, name) == label for name in choices.CODE)]
+
     def ends(self, label: str) -> list[Stack]:
         """A run at the first and at the last grid point that use this function."""
-        users = [point for point in self.points if label in (point.reward, point.algorithm)]
-        return [Stack((Run(point, self.seeds[0]),), self.inputs) for point in dict.fromkeys(users[:1] + users[-1:])]
+        points = self.points_using(label)
+        first_and_last = dict.fromkeys(points[:1] + points[-1:])
+        return [Stack((Run(point, self.seeds[0]),), self.inputs) for point in first_and_last]
 
     def probe(self) -> None:
         """Try the user's terms and warm starts, so that most mistakes show before a sweep starts."""
         for label, content in self.inputs.items():
             if isinstance(content, starts.WarmStart):
-                content.only(self.seeds)
+                content.only(self.seeds)  # which refuses a seed that it has no policy for
             elif isinstance(content, terms.Term) and content.whole_lattice:
                 for stack in self.ends(label):
-                    first = _first_values(stack)
-                    if content.is_generator and not np.array_equal(first, _first_values(stack)):
-                        raise content.error(
-                            f"({content.place}) gives different values for one seed. Draw from `world.random`."
-                        )
+                    _probe_whole_lattice_term(content, stack)
             elif isinstance(content, terms.Term):
-                users = {tuple(content.values(point).items()): point for point in self.points if point.reward == label}
-                for point in users.values():
+                by_arguments = {tuple(content.values(point).items()): point for point in self.points_using(label)}
+                for point in by_arguments.values():
                     content.probe(point)
 
 
-def _first_values(stack: Stack) -> list[np.ndarray]:
-    whole_lattice_term, (graph,) = WholeLatticeTerm(stack), stack.graphs
-    strategies = starts.named("random", graph, seed=0)
-    payoffs = partial(stack.common.make_game().payoffs, graph, strategies)
-    return [
-        whole_lattice_term.at(0, step, graph.states_of(strategies), payoffs)
-        for step in (1, 2)[: 1 + whole_lattice_term.term.is_generator]
-    ]
+def _take_seeds(remaining: dict[str, Any], places: Mapping[str, str]) -> range:
+    with choices.at(places.get("seeds")):
+        count = whole_number("seeds", remaining.pop("seeds", DEFAULT_SEEDS), 1, MAX_RUNS)
+    with choices.at(places.get("first_seed")):
+        first = whole_number("first_seed", remaining.pop("first_seed", 0), 0, MAX_SEED - count + 1)
+    return range(first, first + count)
+
+
+def _read_values(
+    given: Mapping[str, Any], base: Path, places: Mapping[str, str], reading: choices.Reading
+) -> tuple[dict[str, list[Any]], dict[str, Any]]:
+    """The distinct values of each column, settings first, and the inputs that their labels stand for."""
+    parameter_names = [name for function in choices.functions(given) for name in function.parameters]
+    values: dict[str, list[Any]] = {}
+    inputs: dict[str, Any] = {}
+    for name, given_values in given.items():
+        setting = str(name).removeprefix(OURS)
+        with choices.at(places.get(name)):
+            if name in parameter_names:
+                values[column(name)] = all_meant([finite_number(name, value) for value in split(name, given_values)])
+            elif setting in FIELDS:
+                choices.key_of(given, setting)  # which refuses a setting that is given under both of its names
+                folder = base if name in places else Path()
+                values[setting] = choices.values(setting, given_values, folder, inputs, reading)
+            else:
+                known = [*FIELDS, "seeds", "first_seed", *NETWORK_OPTIONS, *parameter_names]
+                raise SpggError(f"There is no setting named {name!r}. {suggest(str(name), known)}")
+    order = [name for name in FIELDS if name in values] + [name for name in values if name not in FIELDS]
+    return {name: list(dict.fromkeys(values[name])) for name in order}, inputs
+
+
+def _require_network(options: NetworkOptions, values: Mapping[str, list[Any]]) -> None:
+    """Refuse an option for reading a network, if there is none to read."""
+    has_network = any(graph.startswith(graphs.USERS) for graph in values.get("graph", ()))
+    for name, value in dataclasses.asdict(options).items():
+        if value is not None and not has_network:
+            raise SpggError(f"{name} says how to read a network's file, and none is given. Add --graph FILE.")
+
+
+def _check_extent(values: Mapping[str, list[Any]], seeds: range) -> None:
+    points = math.prod(len(column_values) for column_values in values.values())
+    runs = points * len(seeds)
+    if points > MAX_POINTS or runs > MAX_RUNS:
+        raise SpggError(
+            f"The grid has {points:,} points and {runs:,} runs. The limits are "
+            f"{MAX_POINTS:,} and {MAX_RUNS:,}: use fewer values or seeds."
+        )
+
+
+def _side_of(start: starts.StartFile, size: int | None) -> int:
+    """A start from a file sets the lattice's size. Refuses another size."""
+    side = len(start.lattice)
+    if size not in (None, side):
+        raise SpggError(f"The start {start.name!r} has a side of {side}, but size is {size}. Set size to {side}.")
+    return side
+
+
+def _probe_whole_lattice_term(term: terms.Term, stack: Stack) -> None:
+    """Call the term on a random start. One with memory must give the same values when it is begun again."""
+
+    def first_values() -> list[np.ndarray]:
+        running_term = WholeLatticeTerm(stack)
+        (graph,) = stack.graphs
+        strategies = starts.named("random", graph, seed=0)
+        payoffs = partial(stack.common.make_game().payoffs, graph, strategies)
+        steps = (1, 2) if term.is_generator else (1,)
+        return [running_term.at(0, step, graph.states_of(strategies), payoffs) for step in steps]
+
+    values = first_values()
+    if term.is_generator and not np.array_equal(values, first_values()):
+        raise term.error(f"({term.place}) gives different values for one seed. Draw from `world.random`.")
 
 
 def unused(grids: Sequence[Grid]) -> list[str]:
-    """Settings that were given, and that no run reads. A later one is refused: its graph or game was forgotten."""
-    kinds = {(p.algorithm, p.graph, p.game, p.start): p for grid in grids for p in grid.points}.values()
+    """The settings that were given, and that no run reads.
+
+    The first release accepted its own settings in that case, so those are returned for a note. Any later one is
+    refused, since the user has forgotten to choose its graph or game.
+    """
+    # One point of each kind is enough, since these four settings decide what it reads.
+    points = [point for grid in grids for point in grid.points]
+    kinds = {(point.algorithm, point.graph, point.game, point.start): point for point in points}
     given = dict.fromkeys(name for grid in grids for name in grid.values)
-    names = [name for name in given if not any(declared.applies(name, point.built_in()) for point in kinds)]
-    for name in LATER_NAMES.intersection(names):
-        readers = declared.readers(name)
-        kind = next(kind for kind in ("graph", "game", "start") if readers[0] in declared.choices(kind))
-        raise SpggError(
-            f"{name} is read by the {kind} {' or '.join(readers)}, which is not chosen. Add --{kind} {readers[0]}."
-        )
-    return names
+    unread = [name for name in given if not any(point.reads(name) for point in kinds.values())]
+    for name in unread:
+        if name not in FORMAT_1_SETTINGS:
+            readers = declared.readers(name)
+            kind = next(kind for kind in (*declared.KINDS, "start") if readers[0] in declared.choices(kind))
+            raise SpggError(
+                f"{name} is read by the {kind} {' or '.join(readers)}, which is not chosen. Add --{kind} {readers[0]}."
+            )
+    return unread
+
+
+def no_effect(name: str) -> str:
+    """The sentence that tells the user of a setting from `unused`."""
+    return f"{name} has no effect, since only {', '.join(declared.readers(name))} read it."
 
 
 def stack_from(config: Mapping[str, Any], probe: bool = True) -> Stack:
-    """From an `env_config`: settings by name, and `seed` or `seeds`."""
-    if "stack" in config:
+    """The runs of an `env_config` or a Python call: settings by name, and `seed` or `seeds`."""
+    if isinstance(config.get("stack"), Stack):
         return config["stack"]
-    grid = Grid.of({"seeds": 1} | {"first_seed" if k == "seed" else k: v for k, v in config.items()})
-    unused([grid])
+    given = {"seeds": 1} | dict(config)
+    if "seed" in given:
+        given["first_seed"] = given.pop("seed")
+    grid = Grid.of(given)
+    for name in unused([grid]):
+        warnings.warn(no_effect(name), stacklevel=3)
     if probe:
         grid.probe()
     return Stack.of(grid.runs(), grid.inputs)

@@ -1,35 +1,38 @@
-"""A function of the user's: which of its arguments spgg supplies, and which become flags and columns."""
+"""A function of the user's: which of its arguments spgg supplies, and which become flags and columns.
+
+An argument is one of three things:
+
+- *supplied*: the run gives it a new value as it goes, as for `world` or `strategy`;
+- a *setting*: it has no default and is named after a setting, such as `r`, so it gets that setting's value;
+- a *parameter*: any other. It is a number with a flag and a column, and it wins its name (see `names.py`).
+"""
 
 import inspect
 import traceback
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from numbers import Real
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 from spgg.errors import TermError
+from spgg.model import names
 from spgg.model.catalogue import ALGORITHMS
-from spgg.model.settings import FIELDS, LATER_NAMES, Settings
-
-# Parameters become flags and table columns, beside these.
-_TAKEN = frozenset(
-    "address ci_high ci_low config converged_step cooperative cpus device final_cooperation final_payoff "
-    "first_seed gpus_per_trial grids help late_cooperation mean node out parameters peak_cooperation "
-    "peak_step point precision quick run runs seed seeds share share_high share_low std threshold against "
-    "against_point difference dominance losses note p_holm p_value r_full r_half r_half_high r_half_low "
-    "r_theory wins".split()
-)
+from spgg.model.settings import FIELDS, Settings
 
 
 @dataclass
 class Function:
+    """What rules, reward terms, games and observations have in common."""
+
     function: Any
     name: str
-    label: str = ""
+    label: str = ""  # stands for this version of the function in settings and ids
     # The user's files that define it, by relative name. The first holds the function.
     files: dict[str, bytes] = field(default_factory=dict)
-    NOUN: ClassVar[str]
-    # Settings whose names its parameters may have all the same.
-    SHADOWS: ClassVar[frozenset[str]] = LATER_NAMES
+
+    NOUN: ClassVar[str]  # what messages call it
+    # A parameter with one of these names has the same meaning as the setting, so that one flag sets both.
+    SHARED_NAMES: ClassVar[frozenset[str]] = frozenset()
 
     def __post_init__(self) -> None:
         self.arguments = dict(inspect.signature(self.function).parameters)
@@ -37,41 +40,81 @@ class Function:
         # Each parameter's default, or None where it has none.
         self.parameters: dict[str, float | None] = {}
         for name, argument in self.arguments.items():
-            default = None if argument.default is argument.empty else argument.default
             if argument.kind not in (argument.POSITIONAL_OR_KEYWORD, argument.KEYWORD_ONLY):
                 raise self.error(f"takes {argument}. Give each argument a plain name.")
-            is_setting = name in FIELDS and name not in self.SHADOWS
-            if name in _TAKEN or (is_setting and default is not None):
-                raise self.error(f"has a parameter {name!r}, a name that spgg uses itself. Rename it.")
-            if not is_setting and name not in self.supplied():
-                if default is not None and not isinstance(default, Real):
-                    raise self.error(f"has the parameter {name}={default!r}. Parameters must be numbers.")
-                self.parameters[name] = None if default is None else float(default)
+            default = None if argument.default is argument.empty else argument.default
+            if name in self.supplied() or self._is_setting(name, default):
+                continue
+            self._check_parameter(name, default)
+            self.parameters[name] = None if default is None else float(default)
+
+    def _is_setting(self, name: str, default: Any) -> bool:
+        """Whether an argument only receives a setting, and so has no column of its own.
+
+        An argument that is named after a later setting counts as a parameter, since released programs have such
+        parameters. It too receives the setting if the user gives it no value.
+        """
+        return default is None and name in names.FORMAT_1_SETTINGS and name not in self.SHARED_NAMES
+
+    def _check_parameter(self, name: str, default: Any) -> None:
+        if name in names.COMMAND_NAMES:
+            raise self.error(f"has a parameter {name!r}, whose flag would change what the command does. Rename it.")
+        if default is not None and not isinstance(default, Real):
+            raise self.error(f"has the parameter {name}={default!r}. Parameters must be numbers.")
 
     def supplied(self) -> tuple[str, ...]:
         """The arguments that a run supplies as it goes. A generator's first is the world."""
         return tuple(self.arguments)[:1]
 
+    def shares_with_setting(self, name: str) -> bool:
+        """Whether a value for this parameter also goes to the built-in setting of the same name."""
+        asks_for_setting = self.parameters[name] is None and name in names.FORMAT_2_SETTINGS
+        return asks_for_setting or name in self.SHARED_NAMES
+
     def values(self, settings: Settings) -> dict[str, Any]:
-        """Its parameters, and the settings that it names."""
-        own = {name: value for name, value in settings.parameters if name in self.parameters}
-        whole = {n: int(v) for n, v in own.items() if type(self.arguments[n].default) is int and v.is_integer()}
-        return {name: getattr(settings, name) for name in self.arguments if name in FIELDS} | own | whole
+        """The value of each argument that the run does not supply: a parameter's, or else the setting's."""
+        parameters = dict(settings.parameters)
+        values: dict[str, Any] = {}
+        for name, argument in self.arguments.items():
+            if name in self.supplied():
+                continue
+            if name in parameters and (name in self.parameters or not settings.reads(name)):
+                value = parameters[name]
+                # Parameters are stored as floats, but `range(memory)` needs a whole number.
+                wants_integer = type(argument.default) is int
+                values[name] = int(value) if wants_integer and float(value).is_integer() else value
+            elif name in FIELDS:
+                values[name] = getattr(settings, name)
+        return values
+
+    def for_run(self) -> Self:
+        """The function as one run should use it, with no state left by another run."""
+        return self
+
+    def surroundings(self) -> AbstractContextManager[Any]:
+        """Entered around calls of the function, so that it finds the files and modules beside it."""
+        return nullcontext()
 
     @property
     def place(self) -> str:
+        """The file and line at which it is defined."""
         code = self.function.__code__
         return f"{code.co_filename}, line {code.co_firstlineno}"
 
     def error(self, problem: str) -> TermError:
+        """An error that names the function. `problem` continues the sentence."""
         return TermError(f"The {self.NOUN} {self.name!r} {problem}")
 
 
 def describe(error: BaseException) -> str:
     """An exception from a user's code, with the last line of their file that led to it."""
+    description = f"{type(error).__name__}: {error}"
+    # The first frame is spgg's call, and the second is in the user's file.
     frames = traceback.extract_tb(error.__traceback__)[1:]
-    own = [frame for frame in frames if frame.filename == frames[0].filename]
-    return f"{type(error).__name__}: {error}" + (f" ({own[-1].filename}, line {own[-1].lineno})" if own else "")
+    if not frames:
+        return description
+    last = [frame for frame in frames if frame.filename == frames[0].filename][-1]
+    return f"{description} ({last.filename}, line {last.lineno})"
 
 
 @dataclass
@@ -79,7 +122,8 @@ class Rule(Function):
     """A generator that yields every agent's next action."""
 
     NOUN = "rule"
-    SHADOWS = LATER_NAMES | {name for algorithm in ALGORITHMS.values() for name in algorithm.reads}
+    # So that `--algorithm rule.py:mine,fermi --noise 0.5` compares the two at the same noise.
+    SHARED_NAMES = frozenset(name for algorithm in ALGORITHMS.values() for name in algorithm.reads)
 
     def __post_init__(self) -> None:
         super().__post_init__()

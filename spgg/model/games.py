@@ -1,6 +1,9 @@
-"""What agents are paid. A new game is a class here, or new values for one, and a row of `GAMES`."""
+"""What agents of two strategies are paid: the paper's public goods game, and the two-player games.
 
-from collections.abc import Callable
+`GAMES` lists the games that `--game` takes. A new one is a class here, or new values for one, and a row of that table.
+"""
+
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,20 +17,25 @@ class Game:
 
     has_groups = False
 
-    def payoff(self, states: States, receipts: Any, largest: int) -> np.ndarray:
-        """`largest` is the graph's largest degree."""
+    def payoff(self, states: States, receipts: Any, largest_degree: int) -> np.ndarray:
+        """The payoff of an agent in each of these states, with these receipts."""
         raise NotImplementedError
 
     def receipts(self, graph: Graph, strategies: np.ndarray) -> Any:
+        """What each agent gets from the pots of its groups, before they are multiplied."""
         return 0
 
     def payoffs(self, graph: Graph, strategies: np.ndarray) -> np.ndarray:
-        """For each agent. The plain version of every kernel's payoffs."""
+        """Each agent's payoff. This is the plain version of every kernel's payoffs."""
         states = graph.states.at(graph.states_of(strategies))
-        return self.payoff(states, self.receipts(graph, states.strategy), graph.distinct_degrees[-1])
+        receipts = self.receipts(graph, states.strategy)
+        return self.payoff(states, receipts, graph.distinct_degrees[-1])
 
     def mean_table(self, graph: Graph) -> np.ndarray | None:
-        """A value for each state, whose mean over the agents is their mean payoff. None where there is none."""
+        """A value for each state, whose mean over the agents is their mean payoff. None where there is none.
+
+        With it, the mean payoff follows from the number of agents in each state.
+        """
         return self.payoff(graph.states, 0, graph.distinct_degrees[-1])
 
     def extremes(self, graph: Graph) -> tuple[np.ndarray, np.ndarray]:
@@ -39,54 +47,63 @@ class Game:
 class PublicGoods(Game):
     """Each agent hosts a group of itself and its neighbours, which multiplies its pot by r and shares it out.
 
-    The paper's equations 1 and 2. An agent's own group counts `own_group_weight` times. Stakes and shares are
-    relative to those of the largest group, so that on a regular graph receipts are whole numbers, and exact.
+    These are the paper's equations 1 and 2. An agent's own group counts `own_group_weight` times. Stakes and shares
+    are relative to those of the largest group, so that on a regular graph receipts are whole numbers, and exact.
     """
 
     r: float
     own_group_weight: float = 1.0
     per_agent: bool = False  # a cooperator gives 1 in all, not 1 to each group
-    average: bool = False
+    average: bool = False  # the payoff is divided by the number of games
     has_groups = True
 
-    def _games(self, degree: Any) -> Any:
+    def _games_played(self, degree: Any) -> Any:
+        """One in each neighbour's group, and `own_group_weight` in the agent's own."""
         return degree + 1 + (self.own_group_weight - 1)
 
     def stakes(self, graph: Graph) -> np.ndarray:
         """What each cooperator puts into each of its groups."""
         if not self.per_agent:
             return np.ones(graph.agents)
-        return self._games(graph.distinct_degrees[-1]) / self._games(graph.degrees)
+        return self._games_played(graph.distinct_degrees[-1]) / self._games_played(graph.degrees)
 
     def shares(self, graph: Graph) -> np.ndarray:
         """What each member gets of each host's pot."""
         return (graph.distinct_degrees[-1] + 1) / (graph.degrees + 1)
 
     def receipts(self, graph: Graph, strategies: np.ndarray) -> np.ndarray:
-        given = self.stakes(graph) * strategies
-        dividends = self.shares(graph) * (given + graph.neighbour_sum(given))
+        contributions = self.stakes(graph) * strategies
+        pots = contributions + graph.neighbour_sum(contributions)
+        dividends = self.shares(graph) * pots
         return self.own_group_weight * dividends + graph.neighbour_sum(dividends)
 
-    def payoff(self, states: States, receipts: Any, largest: int) -> np.ndarray:
-        benefit, games = self.r * receipts / (largest + 1), self._games(states.degree)
-        total = (
-            benefit / self._games(largest) - states.strategy if self.per_agent else benefit - games * states.strategy
-        )
-        return total / games if self.average else total
+    def payoff(self, states: States, receipts: Any, largest_degree: int) -> np.ndarray:
+        benefit = self.r * receipts / (largest_degree + 1)
+        games_played = self._games_played(states.degree)
+        if self.per_agent:
+            total = benefit / self._games_played(largest_degree) - states.strategy
+        else:
+            total = benefit - games_played * states.strategy
+        return total / games_played if self.average else total
 
     def mean_table(self, graph: Graph) -> np.ndarray | None:
         if not graph.is_regular and (self.average or self.own_group_weight != 1):
             return None
-        # Wherever cooperators are, each adds to the total what its own stakes grow to.
-        states, largest = graph.states, graph.distinct_degrees[-1]
-        games = self._games(largest if self.per_agent else states.degree)
-        return self.payoff(states, states.strategy * games * (largest + 1), largest)
+        # Every pot is shared out whole. So the total is as if each cooperator got back what its own stakes grow to.
+        states = graph.states
+        largest_degree = graph.distinct_degrees[-1]
+        stakes_in_all = self._games_played(largest_degree if self.per_agent else states.degree)
+        receipts = states.strategy * stakes_in_all * (largest_degree + 1)
+        return self.payoff(states, receipts, largest_degree)
 
     def extremes(self, graph: Graph) -> tuple[np.ndarray, np.ndarray]:
-        ones, shares = np.ones(graph.agents, np.int32), self.shares(graph)
-        returns = self.stakes(graph) * (self.own_group_weight * shares + graph.neighbour_sum(shares))
-        alone = self.payoff(States(ones, 0 * ones, graph.degrees), returns, graph.distinct_degrees[-1])
-        return np.minimum(alone, 0), self.payoffs(graph, ones) - np.minimum(alone, 0)
+        all_cooperate = np.ones(graph.agents, np.int32)
+        shares = self.shares(graph)
+        lone_cooperator = States(strategy=all_cooperate, neighbours=np.zeros_like(all_cooperate), degree=graph.degrees)
+        receipts_alone = self.stakes(graph) * (self.own_group_weight * shares + graph.neighbour_sum(shares))
+        # Cooperating changes an agent's payoff by what a lone cooperator earns, whatever the others do.
+        loss_by_cooperating = np.minimum(self.payoff(lone_cooperator, receipts_alone, graph.distinct_degrees[-1]), 0)
+        return loss_by_cooperating, self.payoffs(graph, all_cooperate) - loss_by_cooperating
 
 
 @dataclass(frozen=True)
@@ -96,42 +113,71 @@ class Pairwise(Game):
     temptation: float
     sucker: float
     self_play: int = 0
-    average: bool = False
+    average: bool = False  # the payoff is divided by the number of games
 
-    def payoff(self, states: States, receipts: Any, largest: int) -> np.ndarray:
-        strategy, cooperating, degree = states
-        cooperator = cooperating + (degree - cooperating) * self.sucker + self.self_play
-        total = np.where(strategy == 1, cooperator, cooperating * self.temptation)
-        return total / (degree + self.self_play) if self.average else total
+    def payoff(self, states: States, receipts: Any, largest_degree: int) -> np.ndarray:
+        defecting_neighbours = states.degree - states.neighbours
+        as_cooperator = states.neighbours + defecting_neighbours * self.sucker + self.self_play
+        as_defector = states.neighbours * self.temptation
+        total = np.where(states.strategy == 1, as_cooperator, as_defector)
+        return total / (states.degree + self.self_play) if self.average else total
 
     def extremes(self, graph: Graph) -> tuple[np.ndarray, np.ndarray]:
-        degree = graph.degrees
-        corners = [self.payoff(States(np.array(s), n * degree, degree), 0, 0) for s in (0, 1) for n in (0, 1)]
+        # The payoff is linear in the cooperating neighbours, so it is extreme where none or all cooperate.
+        corners = []
+        for strategy in (0, 1):
+            for neighbours in (np.zeros_like(graph.degrees), graph.degrees):
+                corners.append(self.payoff(States(np.array(strategy), neighbours, graph.degrees), 0, 0))
         return np.min(corners, axis=0), np.max(corners, axis=0)
 
 
 @dataclass(frozen=True)
 class Kind:
-    reads: tuple[str, ...]  # the first is its main setting, which analysis and searches go along
+    """A choice of `--game`."""
+
+    reads: tuple[str, ...]  # its settings. The first is the main one, which curves and searches go along
     span: str  # the range of that setting to search by default
-    build: Callable[[Any], Game]  # from the settings
+    build: Callable[[Any], Game]  # makes the game from a grid point's settings
 
     @property
     def main(self) -> str:
         return self.reads[0]
 
 
-def _pairwise(settings: Any, temptation: float, sucker: float) -> Game:
-    return Pairwise(temptation, sucker, settings.self_play, settings.payoffs == "average")
+def _public_goods(settings: Any) -> Game:
+    per_agent = settings.contribution == "per-agent"
+    return PublicGoods(settings.r, settings.own_group_weight, per_agent, average=settings.payoffs == "average")
+
+
+def _two_player(settings: Any, temptation: float, sucker: float) -> Game:
+    return Pairwise(temptation, sucker, settings.self_play, average=settings.payoffs == "average")
+
+
+def _pairwise(settings: Any) -> Game:
+    return _two_player(settings, settings.temptation, settings.sucker)
+
+
+def _donation(settings: Any) -> Game:
+    return _two_player(settings, temptation=1 + settings.cost_ratio, sucker=-settings.cost_ratio)
+
+
+def _snowdrift(settings: Any) -> Game:
+    return _two_player(settings, temptation=1 + settings.cost_ratio, sucker=1 - settings.cost_ratio)
 
 
 GAMES = {
-    "public-goods": Kind(
-        ("r", "own_group_weight", "contribution"),
-        "2:6",
-        lambda s: PublicGoods(s.r, s.own_group_weight, s.contribution == "per-agent", s.payoffs == "average"),
-    ),
-    "pairwise": Kind(("temptation", "sucker", "self_play"), "0:3", lambda s: _pairwise(s, s.temptation, s.sucker)),
-    "donation": Kind(("cost_ratio", "self_play"), "0:1", lambda s: _pairwise(s, 1 + s.cost_ratio, -s.cost_ratio)),
-    "snowdrift": Kind(("cost_ratio", "self_play"), "0:1", lambda s: _pairwise(s, 1 + s.cost_ratio, 1 - s.cost_ratio)),
+    "public-goods": Kind(("r", "own_group_weight", "contribution"), "2:6", _public_goods),
+    "pairwise": Kind(("temptation", "sucker", "self_play"), "0:3", _pairwise),
+    "donation": Kind(("cost_ratio", "self_play"), "0:1", _donation),
+    "snowdrift": Kind(("cost_ratio", "self_play"), "0:1", _snowdrift),
 }
+
+
+def kind(game: str) -> Kind:
+    """What the value of the setting `game` stands for."""
+    return GAMES[game]
+
+
+def main_setting(row: Mapping[str, Any]) -> str:
+    """The column of the main setting of the game in this row of settings."""
+    return kind(row["game"]).main

@@ -1,7 +1,12 @@
-"""Every setting of a run, declared once. Flags, stored columns and the reference page come from here."""
+"""Every setting of a run, declared once. Flags, stored columns and the reference page come from here.
+
+`Settings` is one grid point, and a `Run` is a grid point with a seed. Most settings are read by some algorithms, graphs
+or games only: `readers` and `applies` say which.
+"""
 
 import hashlib
 import json
+import math
 from collections.abc import Iterable, Mapping
 from functools import cache, cached_property
 from typing import Annotated, Any, Literal, NamedTuple, get_args
@@ -10,28 +15,38 @@ from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError,
 
 from spgg.errors import SpggError, suggest
 from spgg.model import catalogue, games, graphs
+from spgg.model.names import FORMAT_1_SETTINGS, FORMAT_2_SETTINGS, OURS, OWN, column, public_name  # noqa: F401
 
 STARTS = ("half", "random", "all-defect", "all-cooperate", "checkerboard")
 NONE = "none"
-# The first release's terms may have parameters with these names. `store/columns.py` keeps the two apart.
-LATER_NAMES = frozenset(
-    "graph agents degree rewiring game temptation sucker cost_ratio self_play contribution payoffs start_cooperation "
-    "nodes edges settled_step along level keep_every".split()
-)
-OWN, OURS = "own ", "spgg_"
+# The settings, columns and options that format 2 added.
+LATER_NAMES = (FORMAT_2_SETTINGS - FORMAT_1_SETTINGS) | {
+    *("nodes", "edges", "settled_step"),
+    *("along", "level", "keep_every"),
+}
 MAX_PER_AGENT_SIZE = 100
 MAX_SEED = 2**32 - 1
 
 
 def _setting(default: Any, text: str, *, per_run: bool = False, **limits: Any) -> Any:
-    """`per_run`: it may differ between the runs of one stack."""
+    """Declare a setting. With `per_run`, it may differ between the runs of one stack."""
     if isinstance(default, float):
         limits["allow_inf_nan"] = False
     return Field(default, description=text, json_schema_extra={"per_run": per_run}, **limits)
 
 
 class Settings(BaseModel):
-    """One grid point. A setting that its algorithm, graph and game do not read is reset to its default."""
+    """One grid point, with each setting as an attribute. docs/cli.md lists the settings.
+
+    A setting that the point's algorithm, graph and game do not read is reset to its default, so two points that give
+    the same runs are equal.
+
+    Args:
+        **values: One value for each setting that is not at its default, such as `Settings(r=4.5, size=50)`.
+
+    Raises:
+        SpggError: If a name is unknown, a value is out of its range, or two values do not go together.
+    """
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 
@@ -85,12 +100,12 @@ class Settings(BaseModel):
     )
     q_alpha: float = _setting(0.8, "α: Q-learning's step size", per_run=True, ge=0, le=1)
     q_gamma: float = _setting(0.8, "γ: Q-learning's discount", per_run=True, ge=0, le=1)
-    q_epsilon: float = _setting(0.3, "ε: chance of a random action in Q-learning", per_run=True, ge=0, le=1)
+    q_epsilon: float = _setting(0.3, "ε: probability of a random action in Q-learning", per_run=True, ge=0, le=1)
 
     graph: str = _setting("square", "Who plays with whom, or a file with your own network")
     agents: int = _setting(10_000, "Agents of a generated network", ge=3, le=graphs.MAX_AGENTS)
     degree: float = _setting(4.0, "Mean degree of a generated network", gt=0, le=10_000)
-    rewiring: float = _setting(0.1, "Chance that an edge of small-world is moved", per_run=True, ge=0, le=1)
+    rewiring: float = _setting(0.1, "Probability that an edge of small-world is moved", per_run=True, ge=0, le=1)
     game: str = _setting("public-goods", "What agents play")
     temptation: float = _setting(1.5, "T: a defector's payoff against a cooperator", per_run=True, ge=-1000, le=1000)
     sucker: float = _setting(0.0, "S: a cooperator's payoff against a defector", per_run=True, ge=-1000, le=1000)
@@ -100,35 +115,48 @@ class Settings(BaseModel):
         "per-game", "A cooperator gives 1 to each group, or 1 in all", per_run=True
     )
     payoffs: Literal["total", "average"] = _setting("total", "Over an agent's games, before terms", per_run=True)
-    start_cooperation: float = _setting(0.5, "Chance of cooperating in the random start", per_run=True, ge=0, le=1)
+    start_cooperation: float = _setting(0.5, "Probability of cooperating in the random start", per_run=True, ge=0, le=1)
 
-    parameters: tuple[tuple[str, float], ...] = Field((), description="Values for the user's term and rule")
+    parameters: tuple[tuple[str, float], ...] = Field((), description="Values for the user's functions")
 
     @model_validator(mode="before")
     @classmethod
-    def _normalise(cls, given: Mapping[str, Any]) -> dict[str, Any]:
-        values = {name: check(name, value) for name, value in given.items() if name != "parameters"}
-        usual = defaults_for(values)
-        unread = _unread(*((usual | values)[name] for name in (*KINDS, "start")))
-        values = usual | {name: value for name, value in values.items() if name not in unread}
-        _check_together(values)
-        return values | {"parameters": tuple(sorted(dict(given.get("parameters", ())).items()))}
+    def _check_and_fill(cls, given: Mapping[str, Any]) -> dict[str, Any]:
+        """Check each value, fill in the defaults, and drop the values that this point does not read."""
+        checked = {name: check(name, value) for name, value in given.items() if name != "parameters"}
+        defaults = defaults_for(checked)
+        with_defaults = defaults | checked
+        values = defaults | {name: value for name, value in checked.items() if applies(name, with_defaults)}
+        _check_graph(values)
+        _check_start(values)
+        _check_sampler(values)
+        parameters = dict(given.get("parameters", ()))
+        return values | {"parameters": tuple(sorted(parameters.items()))}
 
     @property
     def algorithm_info(self) -> catalogue.Algorithm:
+        """What the algorithm reads and can do."""
         return catalogue.of(self.algorithm)
 
     @property
     def topology(self) -> graphs.Topology:
+        """The kind of graph."""
         return graphs.topology(self.graph)
 
     def make_game(self) -> games.Game:
-        return games.GAMES[self.game].build(self)
+        """The game, with this point's values."""
+        return games.kind(self.game).build(self)
+
+    def reads(self, name: str) -> bool:
+        """Whether the setting makes a difference to this point's runs."""
+        return name not in _unread(self.algorithm, self.graph, self.game, self.start)
 
     def but(self, **changes: Any) -> "Settings":
+        """A copy with these settings changed."""
         return Settings(**self.model_dump() | changes)
 
     def built_in(self) -> dict[str, Any]:
+        """The settings by name, without the parameters of the user's functions."""
         return {name: getattr(self, name) for name in FIELDS}
 
     def columns(self) -> dict[str, Any]:
@@ -136,34 +164,45 @@ class Settings(BaseModel):
         return self.built_in() | {column(name): value for name, value in self.parameters}
 
     def changed(self) -> dict[str, Any]:
-        """The columns that differ from the defaults of the algorithm and the graph."""
-        usual = defaults_for({"algorithm": self.algorithm}) | {"start": defaults_for({"graph": self.graph})["start"]}
-        return {name: value for name, value in self.columns().items() if value != usual.get(name)}
+        """The columns that differ from their defaults, which depend on the algorithm and the graph."""
+        defaults = defaults_for({"algorithm": self.algorithm})
+        defaults["start"] = _default_start(self.graph)
+        return {name: value for name, value in self.columns().items() if value != defaults.get(name)}
 
     def describe(self) -> str:
-        """The algorithm, p, the game's main setting and whatever else is not at its default."""
-        main = games.GAMES[self.game].main
-        shown = {"punishment": self.punishment, main: getattr(self, main)} | self.changed()
-        return " ".join([self.algorithm, *(f"{name}={value}" for name, value in shown.items())])
+        """One line with the algorithm, p, the game's main setting and whatever else is not at its default."""
+        columns = self.columns()
+        main = games.main_setting(columns)
+        shown = {"punishment": self.punishment, main: columns[main]} | self.changed()
+        parameters = {name for name, _ in self.parameters}
+        words = [f"{public_name(name, parameters)}={value}" for name, value in shown.items()]
+        return " ".join([self.algorithm, *words])
 
     @cached_property
     def id(self) -> str:
-        """Names the grid point. Defaults are left out, so that a later release can add settings."""
+        """Twelve hexadecimal digits that name the grid point in every release.
+
+        Defaults are left out of it, so that a later release can add settings.
+        """
         changed = self.changed()
-        if self.graph.startswith(graphs.USERS):  # by its content, whatever the file is called
+        if self.graph.startswith(graphs.USERS):
+            # A network is known by its content, whatever its file is called.
             changed["graph"] = self.graph.rpartition("#")[2]
-        # The first release knew a parameter by its plain name.
-        named = {
-            name if name.removeprefix(OWN) in changed else name.removeprefix(OWN): v for name, v in changed.items()
-        }
+        named = {}
+        for name, value in changed.items():
+            # A parameter goes by its plain name, as in the first release, unless a changed setting has that name.
+            plain_name = name.removeprefix(OWN)
+            named[name if plain_name in changed else plain_name] = value
         return digest(json.dumps([self.algorithm, named], sort_keys=True).encode())
 
     def shared(self) -> tuple[Any, ...]:
-        """Runs can share a stack when this is equal."""
-        return tuple(getattr(self, name) for name in FIELDS if not _EXTRA[name]["per_run"])
+        """The settings that all runs of a stack have in common. Runs can share a stack when this is equal."""
+        return tuple(getattr(self, name) for name in _SHARED_BY_A_STACK)
 
 
 class Run(NamedTuple):
+    """A grid point and a seed, which together decide the outcome."""
+
     settings: Settings
     seed: int
 
@@ -172,117 +211,157 @@ class Run(NamedTuple):
         return f"{self.settings.id}-{self.seed}"
 
 
-FIELDS = {name: field for name, field in Settings.model_fields.items() if name != "parameters"}
+FIELDS: dict[str, Any] = {name: field for name, field in Settings.model_fields.items() if name != "parameters"}
 DEFAULTS = {name: field.default for name, field in FIELDS.items()}
-_EXTRA: dict[str, Any] = {name: field.json_schema_extra for name, field in FIELDS.items()}
+_SHARED_BY_A_STACK = [name for name, field in FIELDS.items() if not field.json_schema_extra["per_run"]]
+
+# These three settings decide which others a run reads. Each has a table of its built-in choices.
 KINDS = ("algorithm", "graph", "game")
-_TABLES: dict[str, Mapping[str, Any]] = dict(
-    zip(KINDS, (catalogue.ALGORITHMS, graphs.GRAPHS, games.GAMES), strict=True)
-)
-# What the label of a file or a function begins with.
-_LABELS = {"start": "file:", "algorithm": catalogue.USERS, "graph": graphs.USERS}
-_ADAPTERS: dict[str, TypeAdapter[Any]] = {}
+_BUILT_IN: dict[str, Mapping[str, Any]] = {
+    "algorithm": catalogue.ALGORITHMS,
+    "graph": graphs.GRAPHS,
+    "game": games.GAMES,
+}
+# These settings also take the label of a user's file or function, which begins like this.
+_LABEL_PREFIXES = {"start": "file:", "algorithm": catalogue.USERS, "graph": graphs.USERS}
 
 
 def digest(content: bytes) -> str:
+    """A short checksum, as used in ids and labels."""
     return hashlib.sha256(content).hexdigest()[:12]
 
 
-def column(parameter: str) -> str:
-    return OWN + parameter if parameter in FIELDS or parameter in LATER_NAMES else parameter
+def _default_start(graph: str) -> str:
+    return "half" if graphs.topology(graph).is_lattice else "random"
 
 
 def defaults_for(values: Mapping[str, Any]) -> dict[str, Any]:
-    """For the algorithm, graph and game among these values."""
+    """The default of every setting, for the algorithm, graph and game among these values."""
     kinds = {name: values.get(name, DEFAULTS[name]) for name in KINDS}
-    entry, start = catalogue.of(kinds["algorithm"]), "half" if graphs.topology(kinds["graph"]).is_lattice else "random"
-    return DEFAULTS | kinds | {"punishment": entry.punishment, "steps": entry.steps, "start": start}
+    algorithm = catalogue.of(kinds["algorithm"])
+    dependent = {"punishment": algorithm.punishment, "steps": algorithm.steps, "start": _default_start(kinds["graph"])}
+    return DEFAULTS | kinds | dependent
 
 
 def readers(name: str) -> list[str]:
-    """The algorithms, graphs, games or starts that read a setting. Empty if every run does."""
-    found = [kind for table in _TABLES.values() for kind, entry in table.items() if name in entry.reads]
-    return ["random"] if name == "start_cooperation" else found
+    """The built-in algorithms, graphs, games or starts that read a setting. Empty if every run does."""
+    if name == "start_cooperation":
+        return ["random"]
+    return [choice for table in _BUILT_IN.values() for choice, entry in table.items() if name in entry.reads]
 
 
 @cache
 def _unread(algorithm: str, graph: str, game: str, start: str) -> frozenset[str]:
-    read = {*catalogue.of(algorithm).reads, *graphs.topology(graph).reads, *games.GAMES[game].reads}
-    return frozenset(name for name in FIELDS if readers(name) and name not in read and start not in readers(name))
+    """The settings that make no difference to such a run."""
+    read = {*catalogue.of(algorithm).reads, *graphs.topology(graph).reads, *games.kind(game).reads}
+    if start == "random":
+        read.add("start_cooperation")
+    return frozenset(name for name in FIELDS if readers(name) and name not in read)
 
 
 def applies(name: str, values: Mapping[str, Any]) -> bool:
     """Whether a run with these values reads the setting."""
-    return name not in _unread(*(values[kind] for kind in (*KINDS, "start")))
+    return name not in _unread(values["algorithm"], values["graph"], values["game"], values["start"])
 
 
-def _check_together(values: Mapping[str, Any]) -> None:
-    graph, size, agents, degree = (values[name] for name in ("graph", "size", "agents", "degree"))
+def _check_graph(values: Mapping[str, Any]) -> None:
+    """Refuse a graph that cannot be built."""
+    graph, size, agents, degree = values["graph"], values["size"], values["agents"], values["degree"]
     topology = graphs.topology(graph)
     if topology.mirrored and size % 2:
         raise SpggError(f"size cannot be {size} for {graph}, which closes only with an even side. Use {size + 1}.")
-    if not topology.is_lattice and values["start"] not in ("random", "all-defect", "all-cooperate"):
-        raise SpggError(
-            f"The start {values['start']} needs a lattice, not {graph}. Use random, all-defect or all-cooperate."
-        )
-    if topology.generator and not topology.generator.can_build(agents, degree):
+    if topology.generator is None:
+        return
+    if not topology.generator.can_build(agents, degree):
         raise SpggError(
             f"degree cannot be {degree:g} for {graph} with {agents:,} agents. Give {topology.generator.needs}."
         )
-    if topology.generator and agents * degree > 2 * graphs.MAX_EDGES:
+    if agents * degree > 2 * graphs.MAX_EDGES:
         raise SpggError(
             f"{agents:,} agents of degree {degree:g} pass the limit of {graphs.MAX_EDGES:,} edges. Lower one."
         )
-    if values["sampler"] == "per-agent" and (size if topology.is_lattice else agents**0.5) > MAX_PER_AGENT_SIZE:
-        large = f"size {size}" if topology.is_lattice else f"agents {agents}"
+
+
+def _check_start(values: Mapping[str, Any]) -> None:
+    """Refuse a start that has rows and columns, on a graph that has none."""
+    start, graph = values["start"], values["graph"]
+    if not graphs.topology(graph).is_lattice and start not in ("random", "all-defect", "all-cooperate"):
+        raise SpggError(f"The start {start} needs a lattice, not {graph}. Use random, all-defect or all-cooperate.")
+
+
+def _check_sampler(values: Mapping[str, Any]) -> None:
+    """Refuse more agents than RLlib's own runner can step."""
+    if graphs.topology(values["graph"]).is_lattice:
+        name, agents = "size", values["size"] ** 2
+    else:
+        name, agents = "agents", values["agents"]
+    if values["sampler"] == "per-agent" and agents > MAX_PER_AGENT_SIZE**2:
         raise SpggError(
-            f"{large} is too large for the per-agent sampler. "
+            f"{name} {values[name]} is too large for the per-agent sampler. "
             f"Use at most {MAX_PER_AGENT_SIZE**2:,} agents, or the pooled sampler."
         )
 
 
 def choices(name: str) -> tuple[str, ...]:
-    return STARTS if name == "start" else tuple(_TABLES.get(name) or get_args(FIELDS[name].annotation))
+    """The words that a setting takes. Empty for a number."""
+    if name == "start":
+        return STARTS
+    if name in _BUILT_IN:
+        return tuple(_BUILT_IN[name])
+    return get_args(FIELDS[name].annotation)
 
 
 def limits(name: str) -> str:
     """A setting's allowed values, in words."""
     if choices(name):
         return ", ".join(choices(name))
-    words = {"ge": "at least", "gt": "above", "le": "at most"}
-    bounds = [
-        f"{word} {getattr(rule, key):,}"
-        for rule in FIELDS[name].metadata
-        for key, word in words.items()
-        if hasattr(rule, key)
-    ]
+    bounds = []
+    for constraint in FIELDS[name].metadata:
+        for attribute, words in (("ge", "at least"), ("gt", "above"), ("le", "at most")):
+            if hasattr(constraint, attribute):
+                bounds.append(f"{words} {getattr(constraint, attribute):,}")
     return " and ".join(bounds)
 
 
+@cache
+def _validator(name: str) -> TypeAdapter[Any]:
+    """Pydantic's check of one setting's type and range."""
+    field = FIELDS[name]
+    annotated: Any = Annotated[field.annotation, Field(), *field.metadata]
+    return TypeAdapter(annotated)
+
+
+def spelling(word: Any) -> str:
+    """A word as spgg spells it: `Best_Neighbor` is `best-neighbour`."""
+    return str(word).strip().lower().replace("_", "-").replace("neighbor", "neighbour")
+
+
 def check(name: str, value: Any) -> Any:
-    """One value of one setting, in its stored form."""
+    """One value of one setting, in its stored form. Raises `SpggError` if the setting cannot take it."""
     if name not in FIELDS:
         raise SpggError(f"There is no setting named {name!r}. {suggest(name, FIELDS)}")
-    field = FIELDS[name]
-    if name in _LABELS and str(value).startswith(_LABELS[name]):
+    if name in _LABEL_PREFIXES and str(value).startswith(_LABEL_PREFIXES[name]):
         return value
-    if known := choices(name):
-        word = str(value).strip().lower().replace("_", "-").replace("neighbor", "neighbour")
-        if word not in known:
-            raise SpggError(f"Unknown {name} {value!r}. {suggest(word, known)}")
+    if choices(name):
+        word = spelling(value)
+        if word not in choices(name):
+            raise SpggError(f"Unknown {name} {value!r}. {suggest(word, choices(name))}")
         return word
-    if name not in _ADAPTERS:
-        annotated: Any = Annotated[field.annotation, Field(), *field.metadata]
-        _ADAPTERS[name] = TypeAdapter(annotated)
     try:
-        checked = _ADAPTERS[name].validate_python(None if isinstance(value, bool) else value)
+        # Pydantic would take True for 1.
+        checked = _validator(name).validate_python(None if isinstance(value, bool) else value)
     except ValidationError:
-        kind = {int: "a whole number", float: "a finite number", str: "text"}[type(field.default)]
-        raise SpggError(f"{name} cannot be {value}. Give {kind}, {limits(name)}".rstrip(", ") + ".") from None
-    return checked + 0.0 if isinstance(checked, float) else checked  # -0.0 and 0.0 are one grid point
+        wanted = {int: "a whole number", float: "a finite number", str: "text"}[type(DEFAULTS[name])]
+        if limits(name):
+            wanted += f", {limits(name)}"
+        raise SpggError(f"{name} cannot be {value}. Give {wanted}.") from None
+    if isinstance(checked, float):
+        return checked + 0.0  # which turns -0.0 into 0.0, so that the two are one grid point
+    return checked
 
 
-def from_columns(row: Mapping[str, Any], parameters: Iterable[str] = ()) -> Settings:
-    """The settings of a stored row. `parameters` are the table's columns that belong to users' code."""
-    given = {name.removeprefix(OWN): row[name] for name in parameters if row[name] == row[name]}  # NaN: another's
-    return Settings(**{name: row[name] for name in FIELDS if name in row}, parameters=tuple(given.items()))
+def from_columns(row: Mapping[str, Any], parameter_columns: Iterable[str] = ()) -> Settings:
+    """The settings of a stored row. A parameter that is NaN there belongs to the function of another row."""
+    built_in = {name: row[name] for name in FIELDS if name in row}
+    parameters = [(name.removeprefix(OWN), row[name]) for name in parameter_columns if not math.isnan(row[name])]
+    return Settings(**built_in, parameters=tuple(parameters))

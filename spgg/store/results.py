@@ -11,15 +11,15 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from spgg.errors import SpggError, suggest
+from spgg.errors import SpggError
 from spgg.model import settings as declared
 from spgg.model.graphs import Graph, States
+from spgg.model.names import OURS, OWN
 from spgg.model.settings import FIELDS, Run, Settings, digest
 from spgg.model.user_networks import UserNetwork
-from spgg.model.values import all_meant, finite_number, meant, split
 from spgg.stacks.record import SERIES
 from spgg.stacks.stack import graph_of
-from spgg.store import columns, manifest, trial_files
+from spgg.store import columns, manifest, selection, trial_files
 from spgg.store.folder import MISSING
 from spgg.store.trial_files import RECORDED
 
@@ -28,43 +28,61 @@ Runs: TypeAlias = str | Iterable[str] | pd.DataFrame
 
 
 class Results:
-    """The runs of a folder. Time series, snapshots and policies are read when asked for."""
+    """The runs of a result folder. `spgg.load` and `tune_jobs.sweep` return one.
+
+    Time series, snapshots and policies are read when they are asked for.
+
+    Attributes:
+        path: The folder.
+        runs: A row per run, as in `runs.csv`: its settings, its seed, its outcomes and its id `run`.
+    """
 
     def __init__(self, path: Path) -> None:
-        found = manifest.read(path) if path.is_dir() else None
-        if found is None:
+        stored_manifest = manifest.read(path) if path.is_dir() else None
+        if stored_manifest is None:
             raise SpggError(f"{path} is not a result folder. Give the folder that a sweep wrote (its --out).")
-        self.path, self.manifest = path, found
-        self._trials: dict[str, Path] = {}
+        self.path = path
+        self.manifest = stored_manifest
+        self._trial_of_run: dict[str, Path] = {}
+        self._networks: dict[str, UserNetwork] = {}
+
         tables = []
         for trial in trial_files.trials(path):
-            tables.append(trial_files.read_runs(trial))
-            self._trials.update(dict.fromkeys(tables[-1]["run"].to_pylist(), trial))
+            table = trial_files.read_runs(trial)
+            tables.append(table)
+            self._trial_of_run.update(dict.fromkeys(table["run"].to_pylist(), trial))
         runs = pa.concat_tables(tables, promote_options="default").to_pandas() if tables else pd.DataFrame()
-        parameters = {name for table in tables for name in table.column_names[: table.column_names.index("seed")]}
-        self._parameters = sorted(parameters - FIELDS.keys())
-        order = [*FIELDS, *self._parameters]
-        late = sorted(set(runs.columns) - {*order, *RECORDED})
-        self.recorded = [name.removeprefix("late_") for name in late]  # the user's own series
-        runs = runs.reindex(columns=[*order, *RECORDED, *late]).drop_duplicates("run")
-        # `runs`, under the names that spgg uses itself.
-        self.table: pd.DataFrame = runs.sort_values([*order, "seed"], ignore_index=True)
-        self.runs = columns.public(self.table)
-        self._networks: dict[str, UserNetwork] = {}
+
+        self._parameter_columns = sorted(name for name in runs.columns if name.startswith(OWN))
+        setting_columns = [*FIELDS, *self._parameter_columns]
+        further_columns = sorted(set(runs.columns) - {*setting_columns, *RECORDED})
+        # The names of the series that users' functions recorded.
+        self.recorded = [name.removeprefix("late_") for name in further_columns]
+        runs = runs.reindex(columns=[*setting_columns, *RECORDED, *further_columns]).drop_duplicates("run")
+        # The same as `runs`, under the names that spgg uses inside.
+        self.table: pd.DataFrame = runs.sort_values([*setting_columns, "seed"], ignore_index=True)
+        self.runs: pd.DataFrame = columns.public(self.table)
 
     def __repr__(self) -> str:
         return f"<Results of {len(self.runs):,} runs in {self.path}>"
 
     @cached_property
     def summary(self) -> pd.DataFrame:
-        """`summary.csv`: a row per grid point."""
-        if not (self.path / "summary.csv").exists():
+        """A row per grid point, as in `summary.csv`.
+
+        Raises:
+            SpggError: If the folder has no report yet.
+        """
+        file = self.path / "summary.csv"
+        if not file.exists():
             raise SpggError(f"{self.path} has no summary.csv yet. Run `spgg report` on it.")
-        return pd.read_csv(self.path / "summary.csv", dtype={"point": str}, float_precision="round_trip")
+        # An id such as 123456789e12 must not be read as a number.
+        id_column = OURS + "point" if OURS + "point" in self.runs else "point"
+        return pd.read_csv(file, dtype={id_column: str}, float_precision="round_trip")
 
     @cached_property
     def missing(self) -> pd.DataFrame:
-        """The runs that the last sweep asked for and did not finish, each with its reason."""
+        """The runs that the last sweep asked for and did not finish: `run`, `settings`, `seed` and `reason`."""
         names = ["run", "settings", "seed", "reason"]
         try:
             table = pd.read_csv(self.path / MISSING, dtype=str)[names]
@@ -72,21 +90,21 @@ class Results:
             return pd.DataFrame(columns=names)
         except (ValueError, KeyError):
             raise trial_files.DamagedError(self.path / MISSING) from None
-        return table[~table["run"].isin(list(self._trials))]
+        return table[~table["run"].isin(list(self._trial_of_run))]
 
-    def select(self, **values: Any) -> pd.DataFrame:
-        """The rows of `runs` with these values. Each may be one value, a list or a range."""
+    def select(self, /, **values: Any) -> pd.DataFrame:
+        """The rows of `runs` with these values, as in `select(algorithm="fermi", r=[4.0, 4.5])`.
+
+        Args:
+            **values: For any column, one value, a list or a range such as `"4:5:0.5"`. A rule, term, game or file of
+                your own is found by its name.
+
+        Raises:
+            SpggError: If there is no such column, or a name stands for several versions of a function.
+        """
         chosen = self.runs
         for name, given in values.items():
-            if name not in chosen:
-                raise SpggError(f"The runs have no column {name!r}. {suggest(name, chosen.columns)}")
-            if pd.api.types.is_numeric_dtype(chosen[name]):
-                asked = [finite_number(name, item) for item in split(name, given)]
-                short = {*asked, *all_meant(asked)}
-                wanted: list[Any] = [own for own in chosen[name].unique().tolist() if {own, meant(own)} & short]
-            else:
-                wanted = [given, *given.split(",")] if isinstance(given, str) else list(given)
-            chosen = chosen[chosen[name].isin(wanted)]
+            chosen = selection.matching(chosen, name, given)
         return chosen
 
     @cached_property
@@ -94,9 +112,16 @@ class Results:
         return self.table.set_index("run")
 
     def settings(self, run: str) -> Settings:
-        return declared.from_columns(self._rows.loc[self._ids(run)[0]].to_dict(), self._parameters)
+        """The grid point of the run with this id.
+
+        Raises:
+            SpggError: If the folder has no such run. So do the other calls that take ids.
+        """
+        row = self._rows.loc[self._ids(run)[0]].to_dict()
+        return declared.from_columns(row, self._parameter_columns)
 
     def run(self, run: str) -> Run:
+        """The grid point and the seed of the run with this id."""
         return Run(self.settings(run), int(self._rows.loc[run, "seed"]))
 
     def copies(self, label: str) -> Path:
@@ -104,7 +129,7 @@ class Results:
         return self.path / "inputs" / digest(label.encode())
 
     def inputs(self, run: str) -> dict[str, Any]:
-        """The run's network, if it was the user's own."""
+        """The run's network by its label, if it was the user's own."""
         settings = self.settings(run)
         if settings.topology.is_lattice or settings.topology.generator:
             return {}
@@ -117,49 +142,66 @@ class Results:
         return {settings.graph: self._networks[settings.graph]}
 
     def graph(self, run: str) -> Graph:
+        """The graph on which the run began. A generated network is drawn again from the run's seed."""
         return graph_of(self.run(run), self.inputs(run))
 
     def nodes(self, run: str) -> list[Any]:
-        """The name of each agent, in the order of a flat snapshot. Only a network of the user's has names."""
-        own = self.inputs(run)
-        return own.popitem()[1].names if own else list(range(self._rows.loc[run, "nodes"]))
+        """The name of each agent of the run with this id, in the order of a flat snapshot.
+
+        Only a network of your own has names. Other agents are numbered from 0.
+        """
+        network = self.inputs(run).get(self.settings(run).graph)
+        return network.names if network else list(range(self._rows.loc[run, "nodes"]))
 
     def edges(self, run: str) -> np.ndarray:
-        """[edges, 2] of places in `nodes`."""
+        """The edges of the run with this id: an array with a row per edge, of two places in `nodes`."""
         pairs = np.stack(self.graph(run).adjacency().nonzero(), axis=1)
         return pairs[pairs[:, 0] < pairs[:, 1]]
 
     def _ids(self, runs: Runs | None) -> list[str]:
-        runs = self.runs if runs is None else runs
-        ids = [runs] if isinstance(runs, str) else list(runs["run"] if isinstance(runs, pd.DataFrame) else runs)
-        if unknown := [run for run in ids if run not in self._trials]:
-            raise SpggError(f"{self.path} has no run {unknown[0]!r}. Take an id from the column `run`.")
+        """The ids in whatever a user gave for runs. None stands for all."""
+        if runs is None:
+            ids = list(self.table["run"])
+        elif isinstance(runs, str):
+            ids = [runs]
+        elif isinstance(runs, pd.DataFrame):
+            ids = list(columns.ours(runs, "run"))
+        else:
+            ids = list(runs)
+        for run in ids:
+            if run not in self._trial_of_run:
+                raise SpggError(f"{self.path} has no run {run!r}. Take an id from the column `run`.")
         return ids
 
     def _tables(
         self, table: str, ids: list[str], names: list[str] | None = None
     ) -> Iterator[tuple[pa.Table, dict[str, int]]]:
-        """Each trial's table, and the place in that trial of each run that is wanted from it."""
-        wanted: dict[Path, set[str]] = {}
+        """These columns of one table of each stack that holds any of the runs, with those runs' places in the stack."""
+        wanted_by_trial: dict[Path, set[str]] = {}
         for run in ids:
-            wanted.setdefault(self._trials[run], set()).add(run)
-        for trial, own in wanted.items():
-            order = trial_files.read(trial, "runs", ["run"])["run"].to_pylist()
-            yield trial_files.read(trial, table, names), {run: at for at, run in enumerate(order) if run in own}
+            wanted_by_trial.setdefault(self._trial_of_run[run], set()).add(run)
+        for trial, wanted in wanted_by_trial.items():
+            stored_order = trial_files.read(trial, "runs", ["run"])["run"].to_pylist()
+            places = {run: place for place, run in enumerate(stored_order) if run in wanted}
+            yield trial_files.read(trial, table, names), places
 
     def each_series(self, runs: Runs | None, names: Iterable[str]) -> Iterator[tuple[str, dict[str, np.ndarray]]]:
         """`step` and these series, run by run in the order of storage, so that any number of runs fits in memory."""
         names = ["step", *names]
         for table, places in self._tables("series", self._ids(runs), names):
-            steps = table["step"].to_numpy()
-            length = int(steps.argmax()) + 1
-            stored = {name: table[name].to_numpy().reshape(-1, length) for name in table.column_names}
-            absent = np.full(length, np.nan, np.float32)
+            # The runs of a stack have the same steps, and follow each other in the table.
+            steps_per_run = int(table["step"].to_numpy().argmax()) + 1
+            stored = {name: table[name].to_numpy().reshape(-1, steps_per_run) for name in table.column_names}
+            absent = np.full(steps_per_run, np.nan, np.float32)
             for run, place in places.items():
                 yield run, {name: stored[name][place] if name in stored else absent for name in names}
 
     def series(self, runs: Runs | None = None) -> pd.DataFrame:
-        """A row per run and stored step."""
+        """The time series, with a row per run and stored step. A series that a run lacks is NaN.
+
+        Args:
+            runs: One run's id, several, or rows of `runs`. By default all runs.
+        """
         names = [*SERIES, *self.recorded]
         frames = {run: pd.DataFrame({"run": run} | values) for run, values in self.each_series(runs, names)}
         if not frames:
@@ -167,24 +209,31 @@ class Results:
         return pd.concat([frames[run] for run in self._ids(runs)], ignore_index=True).astype({"step": int})
 
     def snapshots(self, run: str) -> dict[int, np.ndarray]:
-        """One run's strategies by step: L×L for a lattice, and flat for a network. 1 cooperates."""
-        settings, agents = self.settings(run), self._rows.loc[run, "nodes"]
-        shape = (settings.size,) * 2 if settings.topology.is_lattice else (agents,)
-        table = trial_files.read(self._trials[run], "snapshots").to_pydict()
-        return {
-            step: np.unpackbits(np.frombuffer(bits, np.uint8), count=agents).reshape(shape)
-            for owner, step, bits in zip(table["run"], table["step"], table["bits"], strict=True)
-            if owner == run
-        }
+        """The strategies of the run with this id, by step: L×L for a lattice, and flat for a network.
+
+        They are stored for step 0, each power of ten and the last step. 1 cooperates, and 0 defects.
+        """
+        settings = self.settings(run)
+        agents = self._rows.loc[run, "nodes"]
+        shape = (settings.size, settings.size) if settings.topology.is_lattice else (agents,)
+        table = trial_files.read(self._trial_of_run[run], "snapshots").to_pydict()
+        snapshots = {}
+        for owner, step, bits in zip(table["run"], table["step"], table["bits"], strict=True):
+            if owner == run:
+                snapshots[step] = np.unpackbits(np.frombuffer(bits, np.uint8), count=agents).reshape(shape)
+        return snapshots
 
     def lists(self, runs: Runs | None, table: str, column: str) -> dict[str, np.ndarray]:
-        """A column of one of the tables that only some runs have: policies, terms or degrees."""
+        """By run, a column of one of the tables that only some runs have: policies, terms or degrees."""
         ids = self._ids(runs)
-        trials = {trial for trial in {self._trials[run] for run in ids} if trial_files.has(trial, table)}
+        trials = {self._trial_of_run[run] for run in ids}
+        trials_with_table = {trial for trial in trials if trial_files.has(trial, table)}
+        ids_with_table = [run for run in ids if self._trial_of_run[run] in trials_with_table]
         found = {}
-        for own, places in self._tables(table, [run for run in ids if self._trials[run] in trials], [column]):
-            if column in own.column_names:
-                found.update({run: own[column][place].values.to_numpy().copy() for run, place in places.items()})
+        for stored, places in self._tables(table, ids_with_table, [column]):
+            if column in stored.column_names:
+                for run, place in places.items():
+                    found[run] = stored[column][place].values.to_numpy().copy()
         return {run: found[run] for run in ids if run in found}
 
     def term_table(self, run: str) -> np.ndarray | None:
@@ -192,23 +241,48 @@ class Results:
         return self.lists(run, "terms", "values").get(run)
 
     def weights(self, runs: Runs | None = None) -> dict[str, np.ndarray]:
-        """Each run's final network, flat. Only the learners have one."""
+        """Each run's final network as one flat array, by the run's id. Only the learners have one.
+
+        Args:
+            runs: One run's id, several, or rows of `runs`. By default all runs.
+        """
         return self.lists(runs, "policies", "weights")
 
     def policies(self, runs: Runs | None = None) -> pd.DataFrame:
-        """The final chance of cooperating, by run, own strategy, cooperating neighbours and degree."""
-        probabilities, degrees = (self.lists(runs, "policies", column) for column in ("chances", "degrees"))
-        states = [States.of(degrees.get(run, [4])) for run in probabilities]  # format 1 had the square lattice alone
-        strategy, neighbours, degree = np.concatenate([np.empty((3, 0), int), *states], axis=1)
-        owner, chance = (
-            np.repeat(list(probabilities), [len(own) for own in probabilities.values()]),
-            np.concatenate([[], *probabilities.values()]),
-        )
+        """The learners' final probability of cooperating, in the column `chance`.
+
+        There is a row for each `run`, own `strategy`, number of cooperating `neighbours` and `degree`.
+
+        Args:
+            runs: One run's id, several, or rows of `runs`. By default all runs.
+        """
+        probabilities = self.lists(runs, "policies", "chances")
+        degrees = self.lists(runs, "policies", "degrees")
+        # Format 1 had the square lattice alone, and stored no degrees.
+        states_by_run = [States.of(degrees.get(run, [4])) for run in probabilities]
+        states = States(*np.concatenate([np.empty((3, 0), int), *states_by_run], axis=1))
+        rows_per_run = [len(values) for values in probabilities.values()]
         return pd.DataFrame(
-            {"run": owner, "strategy": strategy, "neighbours": neighbours, "chance": chance, "degree": degree}
+            {
+                "run": np.repeat(list(probabilities), rows_per_run),
+                "strategy": states.strategy,
+                "neighbours": states.neighbours,
+                "chance": np.concatenate([[], *probabilities.values()]),
+                "degree": states.degree,
+            }
         )
 
 
 def load(path: str | os.PathLike[str]) -> Results:
-    """Open a result folder."""
+    """Open a result folder, of this release or an earlier one. Nothing in it is changed.
+
+    Args:
+        path: The folder that a sweep wrote, which is its `--out`.
+
+    Returns:
+        Its runs.
+
+    Raises:
+        SpggError: If it is no result folder, is damaged, or comes from a later release.
+    """
     return Results(Path(path).expanduser())

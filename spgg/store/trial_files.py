@@ -15,12 +15,13 @@ import pyarrow.parquet as pq
 
 from spgg.errors import SpggError
 from spgg.model.graphs import Graph
-from spgg.model.settings import DEFAULTS, FIELDS, LATER_NAMES, OWN, digest
+from spgg.model.settings import digest
 from spgg.stacks import outcomes
 from spgg.stacks.record import History
 from spgg.stacks.stack import Stack
+from spgg.store import migrations
 
-FORMAT = 2
+FORMAT = 3
 INDEX = "trial.json"
 # The columns of a run that follow its settings, before those that the user recorded.
 RECORDED = ("seed", *outcomes.OUTCOMES, "nodes", "edges", "run", "point", "device", "node")
@@ -133,23 +134,12 @@ def read(trial: Path, table: str, columns: list[str] | None = None) -> pa.Table:
 
 
 def read_runs(trial: Path) -> pa.Table:
-    """In the present format."""
+    """The table of runs, in the present format."""
     runs = read(trial, "runs")
-    if "graph" in runs.column_names and pa.types.is_string(runs["graph"].type):
-        return runs
-    # Format 1 knew one graph and one game, and any later name in it is a parameter of the user's term.
-    runs = runs.rename_columns([OWN + name if name in LATER_NAMES else name for name in runs.column_names])
-    for name in LATER_NAMES & FIELDS.keys():
-        runs = runs.add_column(0, name, pa.array([DEFAULTS[name]] * len(runs)))
-    cooperation = read(trial, "series", ["cooperation"])["cooperation"].to_numpy().reshape(len(runs), -1)
-    agents = runs["size"].to_numpy() ** 2
-    for name, values in {
-        "settled_step": outcomes.settled_step(cooperation),
-        "nodes": agents,
-        "edges": 2 * agents,
-    }.items():
-        runs = runs.append_column(name, pa.array(values))
-    return runs
+    version = json.loads((trial / INDEX).read_bytes()).get("format", 1)
+    return migrations.runs_table(
+        runs, version, lambda: read(trial, "series", ["cooperation"])["cooperation"].to_numpy()
+    )
 
 
 def has(trial: Path, table: str) -> bool:

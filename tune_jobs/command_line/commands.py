@@ -1,10 +1,11 @@
-"""What each command does with its flags."""
+"""What each command does with its flags. `given` holds the flags by name, and `command_line` the words as typed."""
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from spgg.errors import SpggError
+from spgg.inputs import choices
 from spgg.inputs.grid import Grid
 from spgg.model.values import whole_number
 from spgg.store.results import load
@@ -14,63 +15,95 @@ from tune_jobs.command_line.flags import Preset
 from tune_jobs.sweeps import compute, jobs, study_files, thresholds
 
 
-def _job(given: dict[str, Any], name: str, command: str) -> jobs.Job:
-    """Takes the flags that are no settings out of `given`."""
-    out = given.pop("out", f"results/{name}")
+class _GridSource(NamedTuple):
+    """The arguments of `Grid.of`."""
+
+    values: dict[str, Any]
+    base: Path  # the folder that a config file's paths start from
+    places: dict[str, str]  # the line of that file at which each value stands
+
+
+def _take_job(given: dict[str, Any], default_folder: str, command_line: str) -> jobs.Job:
+    """Remove the flags that say where to run and to write."""
+    out = given.pop("out", f"results/{default_folder}")
     if not isinstance(out, str) or not out.strip():
         raise SpggError(f"out cannot be {out!r}. Give the name of one folder.")
-    return jobs.Job.of(Path(out), command, **{option: given.pop(option, None) for option in compute.OPTIONS})
+    machines = {option: given.pop(option, None) for option in compute.OPTIONS}
+    return jobs.Job.of(Path(out), command_line, **machines)
 
 
-def _configured(
-    given: dict[str, Any], name: str, command: str, defaults: dict[str, Any]
-) -> tuple[jobs.Job, list[tuple[dict[str, Any], Path, dict[str, str]]]]:
-    """The job, and the arguments of `Grid.of` for each grid. Flags beat the file, which beats the study."""
-    files = [study_files.Entries(Path())]
+def _with_config(
+    given: dict[str, Any], default_folder: str, command_line: str, study_values: dict[str, Any]
+) -> tuple[jobs.Job, list[_GridSource]]:
+    """The job, and the values of each of its grids. Flags beat the config file, which beats the study."""
+    grids_in_file = [study_files.Entries(Path())]
     if "config" in given:
-        files = study_files.read(Path(given.pop("config")).expanduser())
-    for entries in files:
-        if isinstance(out := entries.get("out"), str) and out:
-            entries["out"] = str(entries.base / Path(out).expanduser())
+        grids_in_file = study_files.read(Path(given.pop("config")).expanduser())
+    for entries in grids_in_file:
+        if isinstance(entries.get("out"), str) and entries["out"]:
+            entries["out"] = str(entries.base / Path(entries["out"]).expanduser())
         for option in entries.keys() & {"out", *compute.OPTIONS}:
             given.setdefault(option, entries.pop(option))
-    job = _job(given, name, command)
-    return job, [
-        (defaults | entries | given, entries.base, {n: place for n, place in entries.places.items() if n not in given})
-        for entries in files
-    ]
+    job = _take_job(given, default_folder, command_line)
+
+    sources = []
+    for entries in grids_in_file:
+        places = {name: place for name, place in entries.places.items() if name not in given}
+        sources.append(_GridSource(study_values | entries | given, entries.base, places))
+    return job, sources
 
 
-def run(given: dict[str, Any], command: str, study: Preset | None = None) -> None:
-    quick = bool(study and given.pop("quick", False))
-    name = study.name + "-quick" * quick if study else "run"
-    job, grids = _configured(given, name, command, study.values(quick) if study else {})
-    jobs.run(job, [Grid.of(*arguments) for arguments in grids], study.title if study else "")
+def run(given: dict[str, Any], command_line: str, study: Preset | None = None) -> None:
+    """`spgg run`, or a study's script."""
+    default_folder, title, study_values = "run", "", {}
+    if study:
+        quick = given.pop("quick", False)
+        default_folder = f"{study.name}-quick" if quick else study.name
+        title, study_values = study.title, study.values(quick)
+    job, sources = _with_config(given, default_folder, command_line, study_values)
+    grids = []
+    for source in sources:
+        values = choices.with_code(*source)
+        analysis = jobs.Analysis.take(values)
+        grids.append(Grid.of(values, source.base, source.places))
+    jobs.run(job, grids, title, analysis=analysis)
 
 
-def threshold(given: dict[str, Any], command: str) -> None:
-    job, grids = _configured(given, "threshold", command, {})
-    thresholds.find(job, [thresholds.Searches.of(*arguments) for arguments in grids])
+def threshold(given: dict[str, Any], command_line: str) -> None:
+    """`spgg threshold`."""
+    job, sources = _with_config(given, "threshold", command_line, {})
+    thresholds.find(job, [thresholds.Searches.of(*source) for source in sources])
 
 
-def reproduce(given: dict[str, Any], command: str, plan: Callable[[bool], tuple[list[Grid], dict[str, Any]]]) -> None:
+def reproduce(
+    given: dict[str, Any], command_line: str, plan: Callable[[bool], tuple[list[Grid], dict[str, Any]]]
+) -> None:
+    """`spgg reproduce`. `plan` returns the paper's grids, and what the report needs to know of them."""
     quick = given.pop("quick", False)
-    job, (grids, record) = _job(given, "reproduce" + "-quick" * quick, command), plan(quick)
-    jobs.run(job, grids, "A quick look at the paper's studies" if quick else "The paper's studies", record)
+    job = _take_job(given, "reproduce-quick" if quick else "reproduce", command_line)
+    grids, record = plan(quick)
+    title = "A quick look at the paper's studies" if quick else "The paper's studies"
+    jobs.run(job, grids, title, record)
 
 
-def report(given: dict[str, Any], command: str) -> None:
-    results = load(given["folder"])
-    print(analyses.terminal.describe(analyses.report.write(results)))
+def report(given: dict[str, Any]) -> None:
+    """`spgg report`."""
+    results = load(given.pop("folder"))
+    written = jobs.Analysis.take(given).write_report(results, always=True)
+    print(analyses.terminal.describe(written))
 
 
-def animate(given: dict[str, Any], command: str) -> None:
-    frames, fps = whole_number("frames", given.pop("frames"), 2, 1000), whole_number("fps", given.pop("fps"), 1, 50)
-    results, out = load(given.pop("folder")), given.pop("out", None)
-    # A term's parameter may be called rule too.
+def animate(given: dict[str, Any]) -> None:
+    """`spgg animate`. The flags that it does not take itself choose the run."""
+    frames = whole_number("frames", given.pop("frames"), 2, 1000)
+    frames_a_second = whole_number("fps", given.pop("fps"), 1, 50)
+    results = load(given.pop("folder"))
+    out = given.pop("out", None)
     code = {
         "reward": given.pop("reward", None),
-        "algorithm": None if "rule" in results.runs else given.pop("rule", None),
+        # A parameter that is called `rule` wins that name.
+        "algorithm": given.pop("spgg_rule" if "rule" in results.runs else "rule", None),
     }
-    name = animation.choose(results, given)
-    animation.animate(results, name, animation.target(results, name, out), frames, fps, code)
+    run_id = animation.choose(results, given)
+    path = animation.target(results, run_id, out)
+    animation.animate(results, run_id, path, frames, frames_a_second, code)

@@ -1,4 +1,4 @@
-"""A whole job as the user sees it: the plan, the sweep, the report and its gist."""
+"""A whole job as the user sees it: what is announced, the sweep, the report and the closing table."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -6,9 +6,13 @@ from pathlib import Path
 from typing import Any
 
 from spgg.errors import FailedRunsError
-from spgg.inputs.grid import Grid, unused
-from spgg.model.settings import FIELDS, LATER_NAMES, OWN, Run, applies
+from spgg.inputs import choices
+from spgg.inputs.grid import Grid, no_effect, unused
+from spgg.model import generators
+from spgg.model.names import OURS, public_name
+from spgg.model.settings import FIELDS, Run
 from spgg.model.user_networks import UserNetwork
+from spgg.model.values import yes_or_no
 from spgg.store import columns, folder
 from spgg.store.results import Results
 from tune_jobs import analyses
@@ -18,62 +22,123 @@ from tune_jobs.sweeps.console import Console
 from tune_jobs.sweeps.output import counted
 from tune_jobs.sweeps.sweep import Sweep
 
+_MOST_LISTED_VALUES = 8
+
 
 @dataclass(frozen=True)
 class Job:
+    """Where a sweep runs, writes and speaks."""
+
     out: Path
-    command: str
+    command: str  # as the user gave it, for the manifest
     request: Request
     console: Console
 
     @classmethod
-    def of(cls, out: Path, command: str, quiet: bool = False, **where: Any) -> "Job":
-        folder.check(out := out.expanduser())
-        return cls(out, command, Request.of(**where), Console(quiet))
+    def of(cls, out: Path, command: str, quiet: bool = False, **machines: Any) -> "Job":
+        """Refuses a folder that cannot be used, and machines that cannot be had."""
+        out = out.expanduser()
+        folder.check(out)
+        return cls(out, command, Request.of(**machines), Console(quiet))
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """What the report is about. None of it changes a run."""
+
+    outcome: Any  # an `analysis.outcomes.Outcome`
+    structure: bool  # whether to measure clusters and inequality too
+
+    @classmethod
+    def take(cls, given: dict[str, Any]) -> "Analysis":
+        """Remove the report's options from values whose functions are loaded."""
+        column = choices.take(given, "outcome", None)
+        bounds = choices.take(given, "outcome_bounds", None)
+        structure = yes_or_no("structure", choices.take(given, "structure", False))
+        return cls(analyses.outcomes.Outcome.of(column, bounds), structure)
+
+    def write_report(self, results: Results, always: bool) -> Any:
+        return analyses.report.write(results, always=always, outcome=self.outcome, structure=self.structure)
+
+
+def _listed(values: Sequence[Any]) -> str:
+    if len(values) > _MOST_LISTED_VALUES:
+        return f"{values[0]} to {values[-1]} ({len(values)} values)"
+    return ", ".join(map(str, values))
+
+
+def _notes(grid: Grid) -> list[str]:
+    """What the user may not expect of a grid: how its networks were read or drawn, and names that parameters took."""
+    notes = [network.note for network in grid.inputs.values() if isinstance(network, UserNetwork)]
+    drawn = {(point.graph, point.agents, point.degree): point for point in grid.points}
+    for point in drawn.values():
+        if point.topology.generator:
+            notes.append(generators.note(point.topology.generator, point.graph, point.agents, point.degree))
+    for function in grid.functions:
+        for name in function.parameters:
+            hides_a_setting = name in FIELDS and not function.shares_with_setting(name)
+            if hides_a_setting and any(point.reads(name) for point in grid.points):
+                notes.append(f"Note: {name} is your function's parameter. The built-in setting is then {OURS}{name}.")
+    return [note for note in notes if note]
 
 
 def announce(console: Console, grids: Sequence[Grid]) -> None:
-    """The settings of a single grid, and any that have no effect."""
-    for name, values in grids[0].values.items() if len(grids) == 1 else ():
-        many = f"{values[0]} to {values[-1]} ({len(values)} values)"
-        console.say(f"  {name.removeprefix(OWN)}: {many if len(values) > 8 else ', '.join(map(str, values))}")
+    """Print the settings of a single grid, and the notes of every grid."""
+    if len(grids) == 1:
+        (grid,) = grids
+        for name, values in grid.values.items():
+            console.say(f"  {public_name(name, set(grid.parameters))}: {_listed(values)}")
     for name in unused(grids):
-        console.say(f"Note: {name} has no effect, since none of these algorithms, graphs and games reads it.")
-    for note in {own.note for grid in grids for own in grid.inputs.values() if isinstance(own, UserNetwork)} - {""}:
+        console.say(f"Note: {no_effect(name)}")
+    for note in dict.fromkeys(note for grid in grids for note in _notes(grid)):
         console.say(note)
-    points = [point for grid in grids for point in grid.points]
-    for name in {
-        name for point in points for name, _ in point.parameters if applies(name, point.built_in())
-    } & LATER_NAMES:
-        if name in FIELDS and any(grid.parameters.get(name) is not None for grid in grids):
-            console.say(f"Note: {name} is your function's parameter. The built-in setting is then spgg_{name}.")
 
 
 def check_failures(failures: Mapping[Run, str], out: Path) -> None:
+    """Raise an error that names the first failed run, if there is any."""
     if failures:
-        run, reason = next(iter(failures.items()))
+        first, reason = next(iter(failures.items()))
         raise FailedRunsError(
             f"{counted(len(failures), 'run')} failed, listed in {out / 'missing.csv'}. The first is "
-            f"{run.settings.describe()} with seed {run.seed}. {reason}"
+            f"{first.settings.describe()} with seed {first.seed}. {reason}"
         )
 
 
-def run(job: Job, grids: Sequence[Grid], title: str = "", record: Mapping[str, Any] | None = None) -> Results:
-    """Returns the runs that were asked for. `record` goes into the manifest, for the report."""
+def run(
+    job: Job,
+    grids: Sequence[Grid],
+    title: str = "",
+    record: Mapping[str, Any] | None = None,
+    analysis: Analysis | None = None,
+) -> Results:
+    """Compute the runs that the folder lacks, and write its report. Returns the runs that the grids ask for.
+
+    `record` goes into the manifest, where the report finds it.
+    """
+    analysis = analysis or Analysis.take({})
+    analysis.outcome.check_possible(grids)
     with Sweep.open(job.out, grids, job.request, job.console, job.command) as sweep:
-        runs = list({run.id: run for grid in grids for run in map(sweep.as_stored, grid.runs())}.values())
+        wanted = [sweep.as_stored(wanted_run) for grid in grids for wanted_run in grid.runs()]
+        runs = {wanted_run.id: wanted_run for wanted_run in wanted}  # grids may overlap
         sweep.describe([study_files.portable(grid, job.out) for grid in grids], "run", record or {})
-        points, stored = len({run.settings.id for run in runs}), sum(run.id in sweep.stored for run in runs)
-        job.console.say(f"{title or 'Sweep'}: {counted(len(runs), 'run')} at {counted(points, 'grid point')}")
+
+        points = {wanted_run.settings.id for wanted_run in wanted}
+        stored = len(runs.keys() & sweep.stored)
+        job.console.say(f"{title or 'Sweep'}: {counted(len(runs), 'run')} at {counted(len(points), 'grid point')}")
         announce(job.console, grids)
         job.console.say(f"{stored:,} are in {job.out} already, and {len(runs) - stored:,} remain.")
-        sweep.run(runs)
+
+        sweep.run(list(runs.values()))
         results = sweep.finish()
-        report = analyses.report.write(results, always=False)
+        report = analysis.write_report(results, always=False)
         sweep.tensorboard.show(report.main_figures)
-    asked = results.table[results.table["run"].isin([run.id for run in runs])].reset_index(drop=True)
+
+    # The report covers the whole folder, which may hold runs of earlier sweeps too.
+    every_run = report.whole.runs
+    asked = every_run[every_run["run"].isin(list(runs))].reset_index(drop=True)
     job.console.say("\n" + analyses.terminal.describe(report, None if record else asked))
     check_failures(sweep.failures, job.out)
-    results.table, results.runs = asked, columns.public(asked)
-    results.summary = columns.public(analyses.summary.summarise(asked))
+    results.table = asked
+    results.runs = columns.public(asked)
+    results.summary = columns.public(analyses.summary.summarise(asked, report.whole.outcome))
     return results

@@ -66,7 +66,7 @@ def test_bad_values_are_named_with_a_remedy(given, message):
 @pytest.mark.parametrize("kind", [np.float64, np.float32])
 def test_rounding_error_is_removed_and_real_digits_are_kept(kind):
     found = Grid.of({"r": np.arange(2, 6.01, 0.1, dtype=kind), "reward": terms.bonus, "b": np.arange(-1, 1, 0.1, kind)})
-    assert found.values["r"] == [n / 10 for n in range(20, 61)] and found.values["b"] == [
+    assert found.values["r"] == [n / 10 for n in range(20, 61)] and found.values["own b"] == [
         n / 10 for n in range(-10, 10)
     ]
     exact = [1 / 3, 2.0**-20, 4.2000001, np.pi]

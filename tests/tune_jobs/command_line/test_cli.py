@@ -23,7 +23,7 @@ def elsewhere(tmp_path, monkeypatch):
 def planned(monkeypatch):
     def plan(*words, study=None):
         seen = []
-        monkeypatch.setattr(jobs, "run", lambda job, grids, title: seen.extend([job, *grids]))
+        monkeypatch.setattr(jobs, "run", lambda job, grids, title, **options: seen.extend([job, *grids]))
         cli.main(list(map(str, words)), study)
         return seen
 

@@ -1,0 +1,45 @@
+"""Choosing rows of a table of runs by values as users give them."""
+
+from pathlib import PurePath
+from typing import Any
+
+import pandas as pd
+
+from spgg.errors import SpggError, suggest
+from spgg.model.names import short_name
+from spgg.model.settings import spelling
+from spgg.model.values import all_meant, finite_number, items, meant, split
+
+
+def matching(runs: pd.DataFrame, name: str, given: Any) -> pd.DataFrame:
+    """The rows in which this column has one of the given values."""
+    if name not in runs:
+        raise SpggError(f"The runs have no column {name!r}. {suggest(name, runs.columns)}")
+    stored = runs[name].dropna().unique().tolist()
+    if pd.api.types.is_numeric_dtype(runs[name]):
+        wanted: list[Any] = _matching_numbers(name, given, stored)
+    elif isinstance(given, str) and given in stored:  # a label may hold a comma
+        wanted = [given]
+    else:
+        wanted = [word for value in items(name, given) for word in _matching_words(name, value, stored)]
+    return runs[runs[name].isin(wanted)]
+
+
+def _matching_numbers(name: str, given: Any, stored: list[float]) -> list[float]:
+    """Rounding error on either side is forgiven, so 4.2 finds 4.199999999999999."""
+    asked = [finite_number(name, value) for value in split(name, given)]
+    accepted = {*asked, *all_meant(asked)}
+    return [number for number in stored if number in accepted or meant(number) in accepted]
+
+
+def _matching_words(name: str, value: Any, stored: list[str]) -> list[str]:
+    """A built-in choice is found however it is spelt. A function or file is found by its name, or as it was given."""
+    word = str(getattr(value, "__name__", value))
+    if word in stored:
+        return [word]
+    function_name = word.rpartition(":")[2]
+    file_name = PurePath(word.removesuffix(".gz")).stem
+    labels = [label for label in stored if "#" in label and short_name(label) in (word, function_name, file_name)]
+    if len(labels) > 1:
+        raise SpggError(f"The runs have {len(labels)} versions of the {name} {word}. Choose one: {', '.join(labels)}.")
+    return labels or [spelling(word)]
