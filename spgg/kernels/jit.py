@@ -1,6 +1,16 @@
-"""How kernels are compiled and cached."""
+"""How kernels are compiled by Numba, and cached.
 
-from collections.abc import Callable
+A kernel compiles on first use, and workers share the result through the disk. Choose its decorator by what it does:
+
+- `kernel` may reorder sums so that they vectorise. NaN and infinity keep their meaning.
+- `exact` rounds each operation as NumPy does.
+- `inner` is `exact` for the innermost functions, which make no array. It does not count references to arrays,
+  because that would cost more than their work.
+- `inlined` is `inner` for the small parts of those. A real call would copy the description of each array.
+"""
+
+import hashlib
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from types import FunctionType
 from typing import Any
@@ -9,51 +19,61 @@ import numba
 from llvmlite import ir
 from numba.extending import intrinsic
 
-from spgg.model.settings import digest
+Decorator = Callable[[Callable[..., Any]], Any]
 
-_HERE = Path(__file__).parent
-_INLINED = ("codes", "streams", "imitation", "catalogue", "observations", "rewards")
-_SOURCES = [
-    *(path for path in sorted(_HERE.glob("*.py")) if not path.name.startswith("gpu")),
-    *(_HERE.parent / f"model/{name}.py" for name in _INLINED),
-]
-# Numba notices an edit to a kernel's own file, but not to a kernel or constant that it inlines.
-_VERSION = digest(b"".join(path.read_bytes() for path in _SOURCES))
+_PACKAGE = Path(__file__).parents[1]
+# The modules of `spgg.model` whose functions or constants are compiled into kernels.
+_INLINED_MODULES = ("codes", "streams", "imitation", "catalogue", "observations", "rewards")
 
 
-def _compiler(**options: Any) -> Callable[[Callable[..., Any]], Any]:
-    def compile_(function: Callable[..., Any]) -> Any:
-        # The name is part of the cache's file name, whichever folder Numba finds writable.
-        name = f"{function.__name__}_{_VERSION}_{'fast' if options['fastmath'] else 'exact'}"
-        function = FunctionType(function.__code__, function.__globals__, function.__name__)
-        function.__qualname__ = name
+def version_of(sources: Iterable[Path]) -> str:
+    """Return a short digest of these files, which changes with any edit to them.
+
+    Numba notices an edit to a kernel's own file, but not to a kernel or a constant that it takes from another.
+    """
+    content = b"".join(path.read_bytes() for path in sources)
+    return hashlib.sha256(content).hexdigest()[:12]
+
+
+def compiler(version: str, **options: Any) -> Decorator:
+    """Return a decorator that compiles with these options of `numba.njit`, and caches under this version."""
+    rounding = "fast" if options["fastmath"] else "exact"
+
+    def compile_on_first_use(function: Callable[..., Any]) -> Any:
+        # The cache's file is named after the function, so a renamed copy gets a new file for each version.
+        renamed = FunctionType(function.__code__, function.__globals__, function.__name__)
+        renamed.__qualname__ = f"{function.__name__}_{version}_{rounding}"
         try:
-            return numba.njit(cache=True, error_model="numpy", **options)(function)
-        except RuntimeError:  # no folder is writable
-            return numba.njit(error_model="numpy", **options)(function)
+            return numba.njit(cache=True, error_model="numpy", **options)(renamed)
+        except RuntimeError:  # no folder for the cache is writable
+            return numba.njit(error_model="numpy", **options)(renamed)
 
-    return compile_
+    return compile_on_first_use
 
 
-# Both compile on first use, and share the result between workers through the disk.
-# Here sums may be reordered so that they vectorise. NaN and infinity keep their meaning.
-kernel = _compiler(fastmath={"reassoc", "contract", "nsz"})
-# Here each operation rounds as it does in NumPy.
-exact = _compiler(fastmath=False)
-# The same for the innermost functions, which make no array. Counting references would cost more than their work.
-inner = _compiler(fastmath=False, _nrt=False)
-# For their parts. A call would copy each array's description.
-inlined = _compiler(fastmath=False, _nrt=False, forceinline=True)
+def _sources() -> list[Path]:
+    """Return the files that the kernels of this package are compiled from."""
+    cpu_kernels = [path for path in sorted(_PACKAGE.glob("kernels/*.py")) if not path.name.startswith("gpu")]
+    model_files = [_PACKAGE / "model" / f"{name}.py" for name in _INLINED_MODULES]
+    return cpu_kernels + model_files
+
+
+_VERSION = version_of(_sources())
+
+kernel = compiler(_VERSION, fastmath={"reassoc", "contract", "nsz"})
+exact = compiler(_VERSION, fastmath=False)
+inner = compiler(_VERSION, fastmath=False, _nrt=False)
+inlined = compiler(_VERSION, fastmath=False, _nrt=False, forceinline=True)
 
 
 @intrinsic
-def multiply_add(context: Any, a: Any, b: Any, c: Any) -> Any:
-    """a·b + c, rounded once where the processor can. The compiler is left no choice of order."""
+def multiply_add(typing_context: Any, a: Any, b: Any, c: Any) -> Any:
+    """Return a·b + c, rounded once where the processor can. The compiler is left no choice of order."""
 
-    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kind = values[0].type
-        return builder.call(
-            builder.module.declare_intrinsic("llvm.fmuladd", [kind], ir.FunctionType(kind, [kind] * 3)), values
-        )
+    def generate_code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        double = ir.DoubleType()
+        function_type = ir.FunctionType(double, [double, double, double])
+        function = builder.module.declare_intrinsic("llvm.fmuladd", [double], function_type)
+        return builder.call(function, arguments)
 
-    return numba.float64(*[numba.float64] * 3), build
+    return numba.float64(numba.float64, numba.float64, numba.float64), generate_code

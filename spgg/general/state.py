@@ -1,0 +1,68 @@
+"""Everything about one run's agents that compiled code reads or changes.
+
+`population.Population` is the way to use it from Python, and `payoffs.py` has the functions that keep it consistent.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from spgg.general.links import Links
+from spgg.general.structs import Array, Field, Nested, Struct
+from spgg.general.tables import Table
+from spgg.model.many_strategies import MakeUp
+
+
+class State(Struct):
+    """The agents, their groups, and how they are paid. Agent i *hosts* the group of itself and its neighbours."""
+
+    agents = Field(np.int64)
+    strategy_count = Field(np.int64)
+    links = Nested(Links)
+    strategies = Array(np.uint8)
+    players = Array(np.int64)  # for each strategy, how many agents play it
+    cooperative = Array(np.uint8)  # for each strategy, 1 if it counts as cooperation
+
+    # Agents × strategies: the neighbours of each strategy. Whatever changes one agent needs them and keeps them
+    # current. When all agents change at once, only the hosts of unlisted groups are counted until more is needed.
+    counts = Array(np.int32)
+    counts_are_current = Field(np.bool_)
+
+    # For each host, where its group's row starts in the tables. See `tables.Listing`.
+    rows = Array(np.int32)
+    place_values = Array(np.int32)
+    largest_listed_group = Field(np.int64)
+
+    # A game with memory has no table: its payoffs are given once in each step.
+    payoffs_are_given = Field(np.bool_)
+    given_payoffs = Array(np.float64)
+    game_table = Nested(Table)
+    own_group_weight = Field(np.float64)
+    plays_in_all_groups = Field(np.bool_)
+    average = Field(np.bool_)
+    # A pair game is tabled as if the agent's own group paid it for all its games.
+    is_pair_game = Field(np.bool_)
+    pair_payoffs = Array(np.float64)  # own strategy × other strategy
+    self_play = Field(np.int64)
+
+    has_local_terms = Field(np.bool_)
+    punishment = Field(np.float64)
+    punishment_cost = Field(np.float64)
+    has_custom_term = Field(np.bool_)
+    custom_term_table = Nested(Table)
+    has_whole_lattice_term = Field(np.bool_)
+    whole_lattice_term = Array(np.float64)
+
+    make_up = Array(np.int32)  # of the group that is being looked up
+    random_position = Field(np.uint64)  # in the stream from which a user's update draws
+
+    game_function: Callable[[int, MakeUp], float]
+    custom_term_function: Callable[[int, MakeUp], float]
+
+    def call_game(self, own: int) -> float:
+        """Return what the group in `make_up` pays this strategy. Compiled code asks this when the table lacks it."""
+        return self.game_function(own, tuple(self.make_up.tolist()))
+
+    def call_custom_term(self, own: int) -> float:
+        """Return the user's local term for the host of the group in `make_up`, if it plays this strategy."""
+        return self.custom_term_function(own, tuple(self.make_up.tolist()))
