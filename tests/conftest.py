@@ -31,7 +31,7 @@ def in_process(monkeypatch):
     class Here:
         def fit(self, tasks, tell):
             for index, task in enumerate(tasks):
-                for news in training.run(pickle.loads(task.stack), 0, "here"):
-                    tell(Progress(index, pickle.dumps(news)))
+                for report in training.run(pickle.loads(task.stack), 0, "here"):
+                    tell(Progress(index, pickle.dumps(report)))
 
     monkeypatch.setattr(sessions, "connect", lambda *args: nullcontext((Here(), Compute(Request(), [{"CPU": 2}], []))))

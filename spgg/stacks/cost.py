@@ -1,80 +1,151 @@
-"""Rough memory, time and disk per run. They size stacks, and never change a result."""
+"""Rough estimates of the memory, time and disk that runs need. They size stacks, and never change a result."""
+
+from typing import NamedTuple
 
 from spgg.model.catalogue import Engine
 from spgg.stacks.stack import Stack
 
 # What a worker holds before its first run: Python, PyTorch, RLlib and Numba.
 WORKER_BYTES = 600 * 2**20
+_NANOSECOND = 1e-9
 
 
-def extent(stack: Stack) -> tuple[int, int]:
-    """Agents and edges, without building the graph."""
-    settings, topology = stack.common, stack.common.topology
+class Extent(NamedTuple):
+    """The size of a graph."""
+
+    agents: int
+    edges: int
+
+
+class Bytes(NamedTuple):
+    """The memory that a stack needs once, and that each of its runs adds."""
+
+    per_stack: int
+    per_run: int
+
+
+class Seconds(NamedTuple):
+    """The time on one core that a stack needs once, and that each of its runs adds."""
+
+    per_stack: float
+    per_run: float
+
+    def total(self, runs: int) -> float:
+        return self.per_stack + self.per_run * runs
+
+
+def extent(stack: Stack) -> Extent:
+    """Return the size of the stack's graph, without building it."""
+    settings = stack.common
+    if settings.topology.is_lattice:
+        agents = settings.size**2
+        return Extent(agents, agents * len(settings.topology.offsets) // 2)
+    if settings.topology.generator:
+        return Extent(settings.agents, int(settings.agents * settings.degree / 2))
+    network = stack.inputs[settings.graph]
+    return Extent(network.agents, len(network.pairs))
+
+
+def _weight_count(stack: Stack) -> int:
+    """Return about how many weights a learner's neural network has."""
+    hidden = stack.common.hidden
+    return (hidden + 9) * hidden
+
+
+def _distinct_observations(stack: Stack) -> int:
+    """Return about how many different observations the agents make in a step."""
+    topology = stack.common.topology
     if topology.is_lattice:
-        return settings.size**2, settings.size**2 * len(topology.offsets) // 2
-    if topology.generator:
-        return settings.agents, int(settings.agents * settings.degree / 2)
-    return stack.inputs[settings.graph].agents, len(stack.inputs[settings.graph].pairs)
-
-
-def _weights(stack: Stack) -> int:
-    return (stack.common.hidden + 9) * stack.common.hidden
-
-
-def _rows(stack: Stack) -> int:
-    """Distinct observations in a step."""
-    return 2 * len(stack.common.topology.offsets) + 2 if stack.common.topology.is_lattice else 200
+        return 2 * (len(topology.offsets) + 1)  # two strategies, times the counts of cooperating neighbours
+    return 200
 
 
 def _stored_steps(stack: Stack) -> int:
+    """Return how many steps of a series are stored. Up to 70 are kept for TensorBoard, however a run is thinned."""
     return stack.common.steps // stack.keep_every + 70
 
 
-def _has_script(stack: Stack) -> bool:
-    return stack.common.algorithm_info.engine is Engine.USERS_RULE or (
-        stack.term is not None and stack.term.is_generator
+def _runs_users_generator(stack: Stack) -> bool:
+    """Return whether each run keeps a generator of the user's going, as its rule or as a reward term."""
+    if stack.common.algorithm_info.engine is Engine.USERS_RULE:
+        return True
+    return stack.term is not None and stack.term.is_generator
+
+
+def _history_bytes(stack: Stack) -> int:
+    """Return the memory for one run's series."""
+    series_bytes = 200 * _stored_steps(stack)
+    if stack.keep_every > 1:  # thinned runs are long, and this keeps their stacks small
+        series_bytes += 128 * stack.common.steps
+    return series_bytes
+
+
+def memory(stack: Stack, gpu: bool = False) -> Bytes:
+    """Estimate the memory that a stack needs on the CPU, or with `gpu` on the GPU."""
+    settings = stack.common
+    agents, edges = extent(stack)
+    per_stack = 0
+    per_run = 0 if gpu else _history_bytes(stack)
+    if _runs_users_generator(stack):
+        per_run += 200 * agents
+    if not stack.is_square or _runs_users_generator(stack):  # lists of neighbours
+        per_stack += 80 * agents + 40 * edges
+    if settings.topology.generator:  # one network is drawn at a time, and each run keeps its network
+        per_stack += 400 * agents + 150 * edges
+        per_run += 32 * agents + 8 * edges
+
+    if not settings.algorithm_info.uses_rllib:
+        per_stack += agents * (64 if stack.whole_lattice else 16)
+        per_run += agents * settings.algorithm_info.agent_bytes
+        return Bytes(per_stack, per_run)
+
+    # A learner also keeps weights, gradients, Adam's moments and the activations of a rollout.
+    rollout = min(settings.rollout, settings.steps)
+    per_run += 48 * _weight_count(stack) + 16 * _distinct_observations(stack) * rollout * settings.hidden + 40_000
+    if settings.sampler == "per-agent":  # RLlib keeps an episode for every agent
+        return Bytes(agents * (20_000 + 3000 * rollout), per_run)
+
+    # A single step with local terms is pooled at once. Otherwise each agent's steps are kept until the update.
+    kept_steps = rollout if rollout > 1 or stack.whole_lattice else 0
+    if gpu:  # tensor code holds several int64 or float64 arrays per agent at once
+        return Bytes(0, per_run + agents * (8 + 240 * kept_steps) + 200_000)
+    per_stack += agents * (12 + 16 * kept_steps)
+    if stack.whole_lattice:
+        per_stack += agents * 48
+    if stack.is_square:
+        per_run += agents * (6 + 28 * kept_steps)
+    else:
+        per_run += agents * (36 + 36 * kept_steps)
+    return Bytes(per_stack, per_run)
+
+
+def seconds(stack: Stack) -> Seconds:
+    """Estimate the time that a stack needs on one core."""
+    settings = stack.common
+    agents, edges = extent(stack)
+    drawing_the_network = 2e-6 * edges if settings.topology.generator else 0.0
+    visited_edges = 0 if stack.is_square else edges  # the square lattice's kernels need no lists of neighbours
+
+    if not settings.algorithm_info.uses_rllib:
+        is_slow = stack.whole_lattice or settings.update_order == "sequential" or _runs_users_generator(stack)
+        playing = (agents * (8 if is_slow else 1.5) + 5 * visited_edges) * _NANOSECOND
+        return Seconds(per_stack=0.0, per_run=drawing_the_network + settings.steps * (1.5e-5 + playing))
+
+    if settings.sampler == "per-agent":
+        return Seconds(per_stack=0.0, per_run=settings.steps * agents * 5e-4)
+
+    keeps_each_agent = settings.rollout > 1 or stack.whole_lattice
+    playing = (agents * (10 if keeps_each_agent else 0.1) + 2 * visited_edges) * _NANOSECOND
+    learning = settings.epochs * (6e-6 + 3e-10 * _distinct_observations(stack) * _weight_count(stack))
+    return Seconds(
+        per_stack=settings.steps * 4e-4 * settings.epochs,  # RLlib's calls, however many runs they serve
+        per_run=drawing_the_network + settings.steps * (learning + playing),
     )
 
 
-def memory(stack: Stack, gpu: bool = False) -> tuple[int, int]:
-    """Bytes that a stack needs once, and bytes for each of its runs."""
-    settings, (agents, edges), whole = stack.common, extent(stack), stack.whole_lattice
-    # Thinned runs are long, and their stacks stay small.
-    once, each = 0, 0 if gpu else 200 * _stored_steps(stack) + 128 * settings.steps * (stack.keep_every > 1)
-    each += 200 * agents * _has_script(stack)
-    if not stack.is_square or _has_script(stack):
-        once += 80 * agents + 40 * edges
-    if settings.topology.generator:
-        once, each = once + 400 * agents + 150 * edges, each + 32 * agents + 8 * edges
-    if not settings.algorithm_info.uses_rllib:
-        return once + agents * (64 if whole else 16), each + agents * settings.algorithm_info.agent_bytes
-    rollout = min(settings.rollout, settings.steps)
-    each += 48 * _weights(stack) + 16 * _rows(stack) * rollout * settings.hidden + 40_000
-    if settings.sampler == "per-agent":
-        return agents * (20_000 + 3000 * rollout), each
-    by_agent = rollout if rollout > 1 or whole else 0
-    if gpu:  # tensor code holds several int64 or float64 arrays per agent at once
-        return 0, each + agents * (8 + 240 * by_agent) + 200_000
-    own = 6 + 28 * by_agent if stack.is_square else 36 + 36 * by_agent
-    return once + agents * (12 + 16 * by_agent + 48 * whole), each + agents * own
-
-
-def seconds(stack: Stack) -> tuple[float, float]:
-    """CPU time that a stack needs once, and time for each of its runs."""
-    settings, (agents, edges), whole = stack.common, extent(stack), stack.whole_lattice
-    drawing = 2e-6 * edges if settings.topology.generator else 0.0
-    if not settings.algorithm_info.uses_rllib:
-        slow = whole or settings.update_order == "sequential" or _has_script(stack)
-        work = agents * (8 if slow else 1.5) + 5 * edges * (not stack.is_square)
-        return 0.0, drawing + settings.steps * (1.5e-5 + work * 1e-9)
-    if settings.sampler == "per-agent":
-        return 0.0, settings.steps * agents * 5e-4
-    work = agents * (10 if settings.rollout > 1 or whole else 0.1) + 2 * edges * (not stack.is_square)
-    learning = settings.epochs * (6e-6 + 3e-10 * _rows(stack) * _weights(stack))
-    return settings.steps * 4e-4 * settings.epochs, drawing + settings.steps * (learning + work * 1e-9)
-
-
 def disk(stack: Stack) -> int:
-    """Bytes stored for each run that keeps moving. One that settles compresses to less."""
-    learns = stack.common.algorithm_info.has_shared_network
-    return (18 if learns else 12) * _stored_steps(stack) + extent(stack)[0] // 2 + 4 * _weights(stack) * learns
+    """Estimate the bytes that are stored for a run that keeps moving. One that settles compresses to less."""
+    snapshot_bytes = extent(stack).agents // 2
+    if stack.common.algorithm_info.has_shared_network:
+        return 18 * _stored_steps(stack) + snapshot_bytes + 4 * _weight_count(stack)
+    return 12 * _stored_steps(stack) + snapshot_bytes

@@ -1,4 +1,4 @@
-"""A private Ray's workers import this as they start. The first does so while Tune is still getting ready."""
+"""The imports that a private Ray's workers make as they start. The first does so while Tune is still getting ready."""
 
 from spgg import imports
 from spgg.worker import private_ray

@@ -1,118 +1,98 @@
-"""A private Ray for one machine. It listens on loopback only, and contacts no other host.
+"""A private Ray for one machine. It listens on loopback only, contacts no other host, and is closed to other users.
 
 `start` changes its process's home, and Ray cannot start twice in a process, so never call it in a user's program.
 """
 
 import os
+import secrets
 import shutil
 import site
-import sys
 import tempfile
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 import psutil
 
-from spgg import imports
+from spgg import imports, ray_internals
 
-# Ray adds some 70 bytes to its temporary folder's path, and a socket's path may have 107.
-_LONGEST_TEMPORARY = 20
-PREFIX = "spgg"
-_folders: list[str] = []
-# A raylet insists on two agents, and waits for each port that is 0. These just wait for the raylet's end.
-_RAYLET_FLAGS = (
-    *(f"--{agent}_agent_command=/bin/sh -c 'read line'" for agent in ("dashboard", "runtime_env")),
-    *(
-        f"--{name}_port=-1"
-        for name in ("metrics_agent", "metrics_export", "dashboard_agent_listen", "runtime_env_agent")
-    ),
-    "--num_prestart_python_workers=1",
-)
+# The name of Ray's temporary folder, by which a private Ray is told from a node of a cluster.
+FOLDER_NAME = "spgg"
+# A socket's path may have 107 bytes. Our two folders and Ray's add up to 82 to that of the system's temporary folder.
+_LONGEST_TEMPORARY_PATH = 20
+_OBJECT_STORE_BYTES = 2**30
+
+_folders_to_remove: list[Path] = []
 
 
-def _temporary_folder() -> str:
+def _make_private_folder() -> Path:
+    """Make a temporary folder that only this user can enter, with a path that is short enough for Ray's sockets."""
     usual = tempfile.gettempdir()
-    if len(usual) > _LONGEST_TEMPORARY or not usual.isascii():
-        for name in ("TMPDIR", "TEMP", "TMP"):  # without these, Python falls back to the system's own
+    if len(usual) > _LONGEST_TEMPORARY_PATH or not usual.isascii():
+        for name in ("TMPDIR", "TEMP", "TMP"):  # without these, Python falls back to the system's folder
             os.environ.pop(name, None)
         tempfile.tempdir = None
-    return tempfile.mkdtemp(prefix=PREFIX)
+    return Path(tempfile.mkdtemp(prefix="spgg"))
 
 
-def _without_helpers() -> None:
-    """One machine needs no autoscaler, dashboard or agents. They take seconds, and `ray.init` cannot leave them out."""
-    from ray._private import node, ray_constants, services, utils
-
-    start_process = services.start_ray_process
-
-    def start_plainly(command: list[str], kind: str, *args: Any, **kwargs: Any) -> Any:
-        if kind != ray_constants.PROCESS_TYPE_RAYLET or os.name != "posix":
-            return start_process(command, kind, *args, **kwargs)
-        raylet = start_process([*command, *_RAYLET_FLAGS], kind, *args, **kwargs)
-        imports.load("ray.tune")  # while the raylet and its first worker start
-        # Tune's actors ask for a runtime environment that copies some variables. Here they inherit them all.
-        actors = sys.modules["ray.tune.execution.class_cache"]
-        actors.DEFAULT_ENV_VARS.clear()
-        actors.ENV_VARS_TO_PROPAGATE.clear()
-        return raylet
-
-    services.start_ray_process = start_plainly
-    utils.get_dashboard_dependency_error = ImportError  # finding out would import them all
-    node.Node.start_monitor = node.Node.start_api_server = lambda *args, **kwargs: None
-    ray_constants.ENABLE_RAY_CLUSTER = False  # in case Ray was imported before its variable was set
-
-
-def start(cpus: int, gpus: int | None = None) -> None:
-    _folders.append(folder := _temporary_folder())
-    # Unless it finds this file in its home, Ray asks the clouds' metadata addresses where it is running.
-    Path(folder, "ray_bootstrap_config.yaml").write_text("{}\n")
+def _set_variables(home: Path) -> None:
+    """Set the environment that Ray reads on import, and that its processes inherit."""
     os.environ.update(
         SPGG_USER_HOME=str(Path.home()),
         PYTHONUSERBASE=site.getuserbase(),  # `pip install --user` is otherwise found through the home
-        HOME=folder,
-        RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER="0",
+        HOME=str(home),
+        RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER="0",  # on any system, this keeps Ray on loopback
         RAY_USAGE_STATS_ENABLED="0",
         RAY_USAGE_STATS_REPORT_URL="disabled:",
-        RAY_enable_metrics_collection="0",
-        RAY_enable_worker_prestart="1",
-        RAY_prestart_worker_first_driver="0",
-        # A raylet often finds its own object store not yet listening, and would wait a second to try again.
-        RAY_raylet_client_connect_timeout_milliseconds="10",
-        RAY_raylet_client_num_connect_attempts="1000",
-        RAY_preload_python_modules="spgg.worker.preload",
+        # Every user of the machine can reach loopback. So this Ray has a token, whatever the user's clusters have.
+        RAY_AUTH_MODE="token",
+        RAY_AUTH_TOKEN=secrets.token_hex(32),
     )
+    os.environ.pop("RAY_AUTH_TOKEN_PATH", None)
+    os.environ.update(ray_internals.QUICK_START_VARIABLES)
+    os.environ[ray_internals.PRELOAD_VARIABLE] = "spgg.worker.preload"
     os.environ.setdefault("OMP_NUM_THREADS", "1")  # Ray would set it only after the preload has imported NumPy
-    for name in ("RAY_JOB_CONFIG_JSON_ENV_VAR", "RAY_RUNTIME_ENV_HOOK"):  # only an agent could set these up
+    for name in ("RAY_JOB_CONFIG_JSON_ENV_VAR", "RAY_RUNTIME_ENV_HOOK"):  # these need an agent, and we start none
         os.environ.pop(name, None)
+
+
+def start(cpus: int, gpus: int | None = None) -> None:
+    """Start the private Ray and connect this process to it. With `gpus=None`, Ray counts the machine's GPUs."""
+    home = _make_private_folder()
+    _folders_to_remove.append(home)
+    # Unless it finds this file in its home, Ray asks the clouds' metadata addresses where it is running.
+    (home / "ray_bootstrap_config.yaml").write_text("{}\n")
+    _set_variables(home)
     imports.load("ray")
-    _without_helpers()
-    sys.modules["ray"].init(
-        address="local",
+    ray_internals.start_without_helpers(
+        # Ray opens the folder that it is given to every user, so it gets one inside ours.
+        folder=home / FOLDER_NAME,
+        meanwhile=lambda: imports.load("ray.tune"),
         num_cpus=cpus,
         num_gpus=gpus,
-        include_dashboard=False,
-        object_store_memory=2**30,
-        _temp_dir=folder,
+        object_store_memory=_OBJECT_STORE_BYTES,
     )
 
 
 def restore_home() -> None:
     """In a worker, give the user's code the user's home back."""
-    if home := os.environ.get("SPGG_USER_HOME"):
-        os.environ["HOME"] = home
+    if "SPGG_USER_HOME" in os.environ:
+        os.environ["HOME"] = os.environ["SPGG_USER_HOME"]
 
 
 def stop() -> None:
-    """End every process below this one. A private Ray holds nothing worth an orderly shutdown, which takes seconds."""
-    family: set[psutil.Process] = set()
-    while fresh := set(psutil.Process().children(recursive=True)) - family:
-        family |= fresh
-        for process in fresh:  # first, so that none can start another that would be missed
+    """Kill every process below this one, and remove Ray's files.
+
+    A private Ray holds nothing that is worth an orderly shutdown, which takes seconds.
+    """
+    # All are suspended first, so that none can start another process that would be missed.
+    suspended: set[psutil.Process] = set()
+    while running := set(psutil.Process().children(recursive=True)) - suspended:
+        for process in running:
             with suppress(psutil.Error):
                 process.suspend()
-    for process in family:
+        suspended |= running
+    for process in suspended:
         with suppress(psutil.Error):
             process.kill()
-    while _folders:
-        shutil.rmtree(_folders.pop(), ignore_errors=True)
+    while _folders_to_remove:
+        shutil.rmtree(_folders_to_remove.pop(), ignore_errors=True)

@@ -1,84 +1,160 @@
-"""Training a stack on a worker, on its GPU if that can be trusted."""
+"""Training a stack on a worker, on its GPU if that can be trusted, with progress reports along the way."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
 
-from spgg import imports
+from spgg import imports, ray_internals
 from spgg.algorithms import training
 from spgg.errors import SpggError
-from spgg.stacks import cost, news
-from spgg.stacks.news import News
+from spgg.stacks import cost, progress
+from spgg.stacks.progress import ProgressReport
 from spgg.stacks.stack import Stack
 from spgg.store import trial_files
 
 REPORT_SECONDS = 2.0
+# Reports can be made only between a learner's iterations, so these are kept short.
+_ITERATION_SECONDS = 0.5
+_MOST_STEPS_PER_ITERATION = 250
+# The rest of a GPU's memory is left to CUDA itself.
+_USABLE_GPU_SHARE = 0.8
+
+_prepared_kinds: set[Hashable] = set()
 
 
-def _gpu() -> tuple[int, str | None]:
-    """Its memory, or why it cannot be used."""
+def _import_libraries(stack: Stack) -> None:
+    imports.load("numba", "scipy.linalg")  # Numba asks for SciPy when it loads a kernel
+    if stack.common.algorithm_info.uses_rllib:
+        imports.load("spgg.algorithms.lmfppo.algorithm")
+        ray_internals.silence_false_deprecation()
+
+
+def prepare(stack: Stack) -> Iterator[ProgressReport]:
+    """Say what this worker is busy with before its first stack of a kind, when seconds pass without a step."""
+    kind = (stack.common.algorithm, stack.common.graph)
+    if kind in _prepared_kinds:
+        return
+    _prepared_kinds.add(kind)
+    yield ProgressReport(waiting_for="importing libraries")
+    _import_libraries(stack)
+    yield ProgressReport(waiting_for="loading or compiling kernels")
+
+
+def parts(stack: Stack, gpu_bytes: float) -> list[Stack]:
+    """Cut a stack into parts that fit a GPU's memory, which only a worker knows. There are none if no run fits."""
+    need = cost.memory(stack, gpu=True)
+    runs_per_part = int((_USABLE_GPU_SHARE * gpu_bytes - need.per_stack) // need.per_run)
+    if runs_per_part >= len(stack):
+        return [stack]
+    if runs_per_part < 1:
+        return []
+    return [
+        Stack.of(stack.runs[first : first + runs_per_part], stack.inputs, stack.keep_every)
+        for first in range(0, len(stack), runs_per_part)
+    ]
+
+
+def _fit_to_gpu(stack: Stack, gpu_share: float) -> list[Stack]:
+    """Return the parts in which this worker's share of its GPU can train a stack. An `SpggError` says why it cannot."""
     import torch
 
     from spgg.algorithms.lmfppo import algorithm, gpu_check
 
-    problem = gpu_check.problem(algorithm.LMFPPOConfig)
-    return 0 if problem else torch.cuda.mem_get_info()[1], problem
+    if problem := gpu_check.problem(algorithm.LMFPPOConfig):
+        raise SpggError(problem)
+    free_bytes, total_bytes = torch.cuda.mem_get_info()
+    # Other programs may hold some of the memory. What PyTorch has kept from this worker's last stack is ours.
+    available_bytes = min(gpu_share * total_bytes, free_bytes + torch.cuda.memory_reserved())
+    fitted = parts(stack, available_bytes)
+    if not fitted:
+        raise SpggError(f"A run of size {stack.common.size} needs more of the GPU: raise --gpus-per-trial.")
+    return fitted
 
 
-def parts(stack: Stack, memory: float) -> list[Stack]:
-    """Only a worker knows its GPU's memory, so it cuts the stack to fit. A fifth is left to CUDA itself."""
-    once, each = cost.memory(stack, gpu=True)
-    size = int((0.8 * memory - once) // each)
-    if size >= len(stack):
-        return [stack]
-    firsts = range(0, len(stack), size) if size > 0 else ()
-    return [Stack.of(stack.runs[first : first + size], stack.inputs, stack.keep_every) for first in firsts]
+def _steps_per_iteration(stack: Stack) -> int | None:
+    """Return the length of a learner's iteration. The other algorithms choose theirs."""
+    if not stack.common.algorithm_info.uses_rllib:
+        return None
+    seconds_per_step = cost.seconds(stack).total(len(stack)) / stack.common.steps
+    steps = int(_ITERATION_SECONDS / seconds_per_step)
+    return min(max(steps, 1), _MOST_STEPS_PER_ITERATION)
 
 
-def _train(stack: Stack, node: str, last: News) -> Iterator[News]:
-    """Yields a report now and then, and adds the outcome to `last`."""
-    (once, each), steps = cost.seconds(stack), stack.common.steps
-    stride = min(max(int(0.5 * steps / (once + each * len(stack))), 1), 250)
-    trainer = training.build(stack, last.device, stride if stack.common.algorithm_info.uses_rllib else None)
+def _train(stack: Stack, node: str, final: ProgressReport) -> Iterator[ProgressReport]:
+    """Train a stack on `final.device`. Yield a report every few seconds, and add the outcome to `final`."""
+    trainer = training.build(stack, final.device, _steps_per_iteration(stack))
     try:
-        history, reported, due = trainer.history, -1, time.monotonic() + REPORT_SECONDS
+        history = trainer.history
+        reported_step = -1
+        next_report = time.monotonic() + REPORT_SECONDS
         while not trainer.train()["done"]:
-            if time.monotonic() > due:
-                yield News(
-                    trainer.time / steps,
-                    news.of_stack(stack, history, reported),
-                    news.pictures(stack, history, reported),
+            if time.monotonic() > next_report:
+                yield ProgressReport(
+                    share_done=trainer.time / stack.common.steps,
+                    curves=progress.curves(stack, history, after=reported_step),
+                    pictures=progress.pictures(stack, history, after=reported_step),
                 )
-                reported, due = trainer.time, time.monotonic() + REPORT_SECONDS
-        last.curves |= news.of_stack(stack, history, reported)
-        last.pictures |= news.pictures(stack, history, reported)
-        last.failures |= {stack.runs[index].id: reason for index, reason in history.failures.items()}
-        if files := trial_files.encode(stack, history, trainer.policies(), last.device, node):
-            last.files.append(files)
+                reported_step = trainer.time
+                next_report = time.monotonic() + REPORT_SECONDS
+        final.curves |= progress.curves(stack, history, after=reported_step)
+        final.pictures |= progress.pictures(stack, history, after=reported_step)
+        final.failures |= {stack.runs[index].id: reason for index, reason in history.failures.items()}
+        if files := trial_files.encode(stack, history, trainer.policies(), final.device, node):
+            final.files.append(files)
     finally:
         trainer.stop()
 
 
-def run(stack: Stack, gpus: float, node: str) -> Iterator[News]:
-    """A mistake of the user's would only happen again, so it is reported. Other errors have the stack tried again."""
-    imports.load("numba", "scipy.linalg")  # which Numba asks for when it loads a kernel
-    if stack.common.algorithm_info.uses_rllib:
-        imports.load("spgg.algorithms.lmfppo.algorithm")
-    last, finished, pieces = News(1.0, done=True), 0, [stack]
+class _Stopwatch:
+    """The time since a stack began, and the part of it in which Numba loaded or compiled kernels."""
+
+    def __init__(self) -> None:
+        from numba.core import event
+
+        self._started = time.perf_counter()
+        self.compiling = event.TimingListener()
+
+    def stamp(self, report: ProgressReport) -> None:
+        """Write both times into a report."""
+        report.seconds = time.perf_counter() - self._started
+        report.compiling_seconds = self.compiling.duration if self.compiling.done else 0.0
+
+
+@contextmanager
+def _timing() -> Iterator[_Stopwatch]:
+    from numba.core import event
+
+    stopwatch = _Stopwatch()
+    with event.install_listener("numba:compiler_lock", stopwatch.compiling):
+        yield stopwatch
+
+
+def run(stack: Stack, gpus: float, node: str) -> Iterator[ProgressReport]:
+    """Train a stack, and yield reports on it. The last is marked `done`, and holds the files and the failures.
+
+    `gpus` is the trial's share of a GPU, and `node` is the name to store with the runs. A mistake of the user's would
+    only happen again, so it is reported as a failure. Any other error is raised, which has the stack tried again.
+    """
+    _import_libraries(stack)
+    final = ProgressReport(share_done=1.0, done=True)
+    stack_parts = [stack]
     if gpus and training.can_use_gpu(stack):
-        memory, problem = _gpu()
-        if not problem and (fitted := parts(stack, memory * gpus)):
-            last.device, pieces = "cuda", fitted
-        else:
-            problem = problem or f"A run of size {stack.common.size} needs more of the GPU: raise --gpus-per-trial."
-            yield News(notice=f"{problem} Its trials use the CPU.")
-    started = time.perf_counter()
-    try:
-        for part in pieces:
-            for report in _train(part, node, last):
-                report.progress = (finished + report.progress * len(part)) / len(stack)
-                yield report
-            finished += len(part)
-    except SpggError as error:
-        last.failures |= {run.id: str(error) for run in stack.runs[finished:]}
-    last.seconds = time.perf_counter() - started
-    yield last
+        try:
+            stack_parts = _fit_to_gpu(stack, gpus)
+            final.device = "cuda"
+        except SpggError as problem:
+            yield ProgressReport(notice=f"{problem} Its trials use the CPU.")
+
+    finished_runs = 0
+    with _timing() as stopwatch:
+        try:
+            for part in stack_parts:
+                for report in _train(part, node, final):
+                    report.share_done = (finished_runs + report.share_done * len(part)) / len(stack)
+                    stopwatch.stamp(report)
+                    yield report
+                finished_runs += len(part)
+        except SpggError as error:
+            final.failures |= {unfinished.id: str(error) for unfinished in stack.runs[finished_runs:]}
+        stopwatch.stamp(final)
+    yield final

@@ -12,36 +12,46 @@ from ray import tune
 
 from spgg import imports
 
-NEWS = "spgg_news"
+# The key under which a trial's result holds its `PickledReport`.
+REPORT_KEY = "spgg_report"
 _IDLE_SECONDS = 0.1
 
 
 @dataclass
-class Report:
-    """No dict, so that Tune neither flattens nor logs it."""
+class PickledReport:
+    """A `ProgressReport` on its way to the driver. Tune would flatten and log a dict, but leaves an object alone."""
 
-    news: bytes
-    done: bool
+    content: bytes
+    done: bool  # whether it is the stack's last report
 
 
 class StackTrial(tune.Trainable):
-    """An RLlib `Algorithm` cannot be reset, and a new actor costs seconds. This one builds an algorithm per stack."""
+    """A trial that is given stacks through `assign`, and returns one progress report from each `step`.
+
+    An RLlib `Algorithm` cannot be reset, and a new actor costs seconds. So the trial is no `Algorithm` itself: it
+    builds one for each stack.
+    """
 
     def setup(self, config: dict[str, Any]) -> None:
-        self._reports: Iterator[Report] = iter(())
+        self._reports: Iterator[PickledReport] = iter(())
 
-    def assign(self, stack: bytes) -> None:
-        self._reports = self._run(stack)
+    def assign(self, pickled_stack: bytes) -> None:
+        """Take the next stack. The following calls of `step` train it."""
+        self._reports = self._train(pickled_stack)
 
-    def _run(self, stack: bytes) -> Iterator[Report]:
-        imports.load("spgg.worker.training")  # here, so that only workers import the library
+    def _train(self, pickled_stack: bytes) -> Iterator[PickledReport]:
+        imports.load("spgg.worker.training")  # here, so that only workers import the numerical libraries
         from spgg.worker import training
 
+        stack = pickle.loads(pickled_stack)
         node = f"{socket.gethostname()}/{ray.get_runtime_context().get_node_id()[-8:]}"
-        for news in training.run(pickle.loads(stack), self.config["gpus"], node):
-            yield Report(pickle.dumps(news), news.done)
+        for reports in (training.prepare(stack), training.run(stack, self.config["gpus"], node)):
+            for report in reports:
+                yield PickledReport(pickle.dumps(report), report.done)
 
     def step(self) -> dict[str, Any]:
-        if (report := next(self._reports, None)) is None:
+        """Train until the next report. With no stack, wait a moment and report nothing."""
+        report = next(self._reports, None)
+        if report is None:
             time.sleep(_IDLE_SECONDS)
-        return {NEWS: report}
+        return {REPORT_KEY: report}

@@ -14,9 +14,12 @@ from tqdm import tqdm
 from spgg.store.files import writing
 from tune_jobs.sweeps.output import Forgiving
 
+_STDOUT = 1
+_STDERR = 2
+
 
 class Stopped(KeyboardInterrupt):
-    """Ctrl-C, SIGTERM or a closed terminal."""
+    """The job was stopped by Ctrl-C, SIGTERM or a closed terminal. `number` is the signal's."""
 
     def __init__(self, number: int = signal.SIGINT) -> None:
         super().__init__()
@@ -25,6 +28,7 @@ class Stopped(KeyboardInterrupt):
 
 @contextmanager
 def stop_on_signals() -> Iterator[None]:
+    """Raise `Stopped` in this block when a signal asks the process to end. Only the main thread can handle signals."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return
@@ -38,7 +42,7 @@ def stop_on_signals() -> Iterator[None]:
     wanted = [signal.SIGINT, signal.SIGTERM]
     if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as under nohup
         wanted.append(signal.SIGHUP)
-    before = {number: signal.signal(number, stop) for number in wanted}
+    handlers_before = {number: signal.signal(number, stop) for number in wanted}
     try:
         yield
     except BaseException:
@@ -46,38 +50,89 @@ def stop_on_signals() -> Iterator[None]:
             raise Stopped(received[0]) from None
         raise
     finally:
-        for number, handler in before.items():
+        for number, handler in handlers_before.items():
             signal.signal(number, handler or signal.SIG_DFL)
 
 
+class ProgressBar:
+    """The bar of one order. It shows the share of the work that is done, and the time left or what it waits for."""
+
+    def __init__(self, runs: int, stream: TextIO, hidden: bool) -> None:
+        self._runs = runs
+        self._is_terminal = stream.isatty()
+        self._shown_waits: set[str] = set()
+        self._closed = threading.Event()
+        self._tqdm = tqdm(
+            total=1.0,
+            file=Forgiving(stream),
+            disable=hidden,
+            mininterval=0.3 if self._is_terminal else 15,  # a log file keeps every drawing
+            miniters=0,
+            desc=f"0/{runs:,} runs",
+            postfix="starting workers",
+            bar_format="{desc} {percentage:3.0f}%|{bar}| {elapsed} gone{postfix}",
+            **_size_options(stream),
+        )
+        self._clock = threading.Thread(target=self._keep_time, daemon=True)
+        self._clock.start()
+
+    def _keep_time(self) -> None:
+        """On a terminal, draw the bar every second, so that its clock runs while no worker reports."""
+        while self._is_terminal and not self._closed.wait(1.0):
+            self._tqdm.refresh()
+
+    def wait_for(self, activity: str) -> None:
+        """Show what a worker is busy with, until the next `advance`."""
+        is_new = activity not in self._shown_waits
+        self._shown_waits.add(activity)
+        self._tqdm.set_postfix_str(activity, refresh=is_new)
+
+    def advance(self, ended_runs: int, share_done: float, seconds_left: float | None) -> None:
+        """Show new figures. The bar never moves back, even when the work turns out to be more than was thought."""
+        self._tqdm.set_description_str(f"{ended_runs:,}/{self._runs:,} runs", refresh=False)
+        time_left = "?" if seconds_left is None else tqdm.format_interval(seconds_left)
+        self._tqdm.set_postfix_str(f"{time_left} left", refresh=False)
+        self._tqdm.update(max(share_done - self._tqdm.n, 0.0))
+
+    def clear(self) -> None:
+        """Wipe the bar from its line, until it is next drawn."""
+        self._tqdm.clear()
+
+    def close(self) -> None:
+        self._closed.set()
+        self._clock.join()
+        self._tqdm.close()
+
+
+def _size_options(stream: TextIO) -> dict[str, Any]:
+    """Return tqdm's options for the bar's width. `ray exec` from a script gives a terminal of no size."""
+    with suppress(OSError, ValueError):
+        if os.get_terminal_size(stream.fileno()).columns > 0:
+            return {"dynamic_ncols": True}
+    return {"ncols": 79, "nrows": 24}
+
+
 class Console:
+    """Where a job talks to the user. With `quiet`, it says nothing."""
+
     def __init__(self, quiet: bool = False) -> None:
-        self.quiet, self.out, self.err = quiet, sys.stdout, sys.stderr
-        self._bar: Any = None
+        self.quiet = quiet
+        self.out: TextIO = sys.stdout
+        self.err: TextIO = sys.stderr
+        self._bar: ProgressBar | None = None
 
     def say(self, line: str = "") -> None:
-        if not self.quiet:
-            if self._bar is not None:
-                self._bar.clear()
-            print(line, file=Forgiving(self.out), flush=True)
+        """Print a line, in place of the bar if there is one."""
+        if self.quiet:
+            return
+        if self._bar is not None:
+            self._bar.clear()
+        print(line, file=Forgiving(self.out), flush=True)
 
     @contextmanager
-    def progress(self, runs: int) -> Iterator[Any]:
-        """The bar goes from 0 to 1 by expected work. In a log file it is redrawn rarely."""
-        sized = False
-        with suppress(OSError, ValueError):  # `ray exec` from a script gives a terminal of no size
-            sized = os.get_terminal_size(self.err.fileno()).columns > 0
-        self._bar = tqdm(
-            total=1.0,
-            file=Forgiving(self.err),
-            disable=self.quiet,
-            mininterval=0.3 if self.err.isatty() else 15,
-            miniters=0,
-            smoothing=0.05,
-            **({"dynamic_ncols": True} if sized else {"ncols": 79, "nrows": 24}),
-            desc=f"0/{runs:,} runs",
-            bar_format="{desc} {percentage:3.0f}%|{bar}| {elapsed} gone, {remaining} left",
-        )
+    def progress(self, runs: int) -> Iterator[ProgressBar]:
+        """Show a bar for this many runs, for as long as the block lasts."""
+        self._bar = ProgressBar(runs, self.err, hidden=self.quiet)
         try:
             yield self._bar
         finally:
@@ -86,27 +141,35 @@ class Console:
 
     @contextmanager
     def diverting(self, path: Path) -> Iterator[None]:
-        """Send everything else that this process and its children print to a file."""
+        """Send whatever this process and its children print to a file. The console itself still reaches the user."""
+        with writing(path):
+            log = path.open("a", buffering=1, encoding="utf-8", errors="replace")
+        streams_before = (self.out, self.err)
         with ExitStack() as undo:
-            with writing(path):
-                log = path.open("a", buffering=1, encoding="utf-8", errors="replace")
             undo.callback(_close, log)
-            for name, number in (("out", 1), ("err", 2)):
-                stream = getattr(self, name)
-                stream.flush()
-                own = os.fdopen(os.dup(number), "w", encoding=getattr(stream, "encoding", None), errors="replace")
-                undo.callback(_close, own)
-                undo.callback(os.dup2, own.fileno(), number)
-                if _descriptor(stream) == number:  # a notebook's streams do not use it
-                    undo.callback(setattr, self, name, stream)
-                    setattr(self, name, own)
-                os.dup2(log.fileno(), number)
-            undo.enter_context(redirect_stdout(log))
-            undo.enter_context(redirect_stderr(log))
-            yield
+            try:
+                self.out = undo.enter_context(_diverted(self.out, _STDOUT, log))
+                self.err = undo.enter_context(_diverted(self.err, _STDERR, log))
+                with redirect_stdout(log), redirect_stderr(log):
+                    yield
+            finally:
+                self.out, self.err = streams_before
 
 
-def _descriptor(stream: TextIO) -> int | None:
+@contextmanager
+def _diverted(stream: TextIO, descriptor: int, log: TextIO) -> Iterator[TextIO]:
+    """Point a file descriptor at the log, and yield a stream that still goes where `stream` went."""
+    stream.flush()
+    original = os.fdopen(os.dup(descriptor), "w", encoding=getattr(stream, "encoding", None), errors="replace")
+    try:
+        os.dup2(log.fileno(), descriptor)
+        yield original if _descriptor_of(stream) == descriptor else stream  # a notebook's streams bypass it
+    finally:
+        os.dup2(original.fileno(), descriptor)
+        _close(original)
+
+
+def _descriptor_of(stream: TextIO) -> int | None:
     try:
         return stream.fileno()
     except (OSError, ValueError, AttributeError):
@@ -114,5 +177,6 @@ def _descriptor(stream: TextIO) -> int | None:
 
 
 def _close(stream: TextIO) -> None:
+    """Close a stream, even if what is left in its buffer can no longer be written."""
     with suppress(OSError):
         stream.close()

@@ -1,35 +1,68 @@
 """Handing stacks to Tune's trials. A trial takes the next whenever it is free, so faster ones do more of the work."""
 
+import math
 import os
 import time
+from collections import Counter
 from collections.abc import Callable
+from contextlib import suppress
+from itertools import dropwhile
+from pathlib import Path
 from typing import Any
 
 from ray import tune
 
+from spgg import ray_internals
 from spgg.errors import SpggError
-from spgg.worker.trial import NEWS
+from spgg.worker.trial import REPORT_KEY
 from tune_jobs.sweeps import compute
 from tune_jobs.sweeps.events import GivenUp, Order, Progress
 
 RETRIES = 4
+# When no node takes a trial, the user is told after the first of these times, and the sweep ends after the second.
 PATIENCE_SECONDS = 15
 WAIT_MINUTES = 20  # SPGG_WAIT_MINUTES overrides it
 _SURVEY_SECONDS = 2
+_LONGEST_CAUSE = 300
+
+
+def cause_in(error_text: str) -> str:
+    """Return the gist of the text that Tune keeps about a failed trial, on one line."""
+    lines = error_text.splitlines()
+    frames = [number for number, line in enumerate(lines) if line.startswith('  File "')]
+    if frames:  # the exception follows the indented lines of the traceback's last frame
+        cause = " ".join(dropwhile(lambda line: line.startswith(" "), lines[frames[-1] :]))
+    else:  # the first line is Tune's heading, and the second is Ray's reason
+        cause = " ".join(["Its worker died.", *lines[1:2]])
+    return cause.strip()[:_LONGEST_CAUSE]
 
 
 def _cause(trial: Any) -> str:
-    return (str(trial.get_error() or "").strip() or "its worker died").splitlines()[-1].strip()[:300]
+    """Return why a trial failed.
+
+    `trial.get_error()` looks in the experiment's storage, to which Tune copies the error's file only later.
+    """
+    error_text = ""
+    if trial.error_file:
+        with suppress(OSError):
+            error_text = Path(trial.error_file).read_text(errors="replace")
+    return cause_in(error_text)
 
 
 class Dispatcher(tune.Callback):
-    """`next_order` is asked when all is done, and may wait. Trials stay, since starting one takes seconds."""
+    """Decides how many trials there are, gives each its tasks, and tells the order's listener what happens.
+
+    `next_order` is called whenever all tasks are done. It may wait, and returns None when no more will come. Trials
+    stay alive from one order to the next, since starting one takes seconds. A task is known by its index in the order.
+    """
 
     def __init__(self, request: compute.Request, next_order: Callable[[], Order | None]) -> None:
-        self._request, self._next_order = request, next_order
-        self._shares: dict[str, float] = {}  # of a GPU, for each trial that is alive or asked for
-        self._held: dict[str, int] = {}  # by trial
-        self.fatal: SpggError | None = None
+        self.is_over = False
+        self.fatal_error: SpggError | None = None
+        self._request = request
+        self._next_order = next_order
+        self._gpu_share_of_trial: dict[str, float] = {}  # for each trial that is alive or asked for
+        self._task_of_trial: dict[str, int] = {}  # for each trial that is busy
         self._take_order()
 
     def __getstate__(self) -> dict[str, Any]:
@@ -37,82 +70,114 @@ class Dispatcher(tune.Callback):
 
     def _take_order(self) -> None:
         order = self._next_order()
-        self.over, (self._tasks, self._tell) = order is None, order or Order([], print)
-        self._queue, self._losses = list(range(len(self._tasks))), [0] * len(self._tasks)
-        self._idle_since, self._told, self._false_starts, self._surveyed = time.monotonic(), False, 0, 0.0
+        self.is_over = order is None
+        self._order = order or Order(tasks=[], tell=print)
+        self._queue = list(range(len(self._order.tasks)))
+        self._retries: Counter[int] = Counter()
+        self._failed_starts = 0  # trials in a row that failed before they had a task
+        self._last_survey = -math.inf
+        self._note_activity()
+
+    def _note_activity(self) -> None:
+        self._idle_since = time.monotonic()
+        self._has_told_of_waiting = False
 
     def _stop(self, error: SpggError) -> None:
-        """Raised from a callback, it would leave the trials running."""
-        self.over, self.fatal = True, error
+        """End the experiment, and keep the error for later. Raised from a callback, it would leave trials running."""
+        self.is_over = True
+        self.fatal_error = error
+
+    def _survey(self) -> None:
+        """Work out again how many trials the unfinished tasks and the present nodes call for."""
+        self._last_survey = time.monotonic()
+        self._compute = compute.survey(self._request)
+        unfinished = [*self._queue, *self._task_of_trial.values()]
+        self._wanted = self._compute.trials([self._order.tasks[task] for task in unfinished])
 
     def suggest(self, trial_id: str) -> dict[str, Any] | None:
-        """A further trial, if the work and the nodes call for one. GPUs come first, or their cores would be taken."""
-        if not self._queue or self.over:
+        """Return the config of a further trial, or None if there are enough."""
+        if not self._queue or self.is_over:
             return None
-        if time.monotonic() > self._surveyed + _SURVEY_SECONDS:
-            self._surveyed, self._compute = time.monotonic(), compute.survey(self._request)
-            self._wanted = self._compute.trials([self._tasks[task] for task in [*self._queue, *self._held.values()]])
-        with_gpu = sum(map(bool, self._shares.values()))
-        if with_gpu < self._wanted[0]:
-            self._shares[trial_id] = self._compute.gpu_share
-        elif len(self._shares) - with_gpu < self._wanted[1]:
-            self._shares[trial_id] = 0.0
-        return {"gpus": self._shares[trial_id]} if trial_id in self._shares else None
+        if time.monotonic() > self._last_survey + _SURVEY_SECONDS:
+            self._survey()
+        with_gpu = sum(share > 0 for share in self._gpu_share_of_trial.values())
+        without_gpu = len(self._gpu_share_of_trial) - with_gpu
+        if with_gpu < self._wanted.with_gpu:  # these come first, or the others would take their cores
+            gpu_share = self._compute.gpu_share
+        elif without_gpu < self._wanted.without_gpu:
+            gpu_share = 0.0
+        else:
+            return None
+        self._gpu_share_of_trial[trial_id] = gpu_share
+        return {"gpus": gpu_share}
 
     def _assign(self, trial: Any) -> None:
-        if self._queue and trial.trial_id not in self._held and not self.over:
-            gpu = trial.config["gpus"] > 0
-            task = next((own for own in self._queue if self._tasks[own].can_use_gpu == gpu), self._queue[0])
-            self._queue.remove(task)
-            self._held[trial.trial_id] = task
-            trial.temporary_state.ray_actor.assign.remote(self._tasks[task].stack)
+        """If a trial is free, give it the first task that suits its device, or else the first of all."""
+        if not self._queue or self.is_over or trial.trial_id in self._task_of_trial:
+            return
+        has_gpu = trial.config["gpus"] > 0
+        suited = (task for task in self._queue if self._order.tasks[task].can_use_gpu == has_gpu)
+        chosen = next(suited, self._queue[0])
+        self._queue.remove(chosen)
+        self._task_of_trial[trial.trial_id] = chosen
+        ray_internals.actor_of(trial).assign.remote(self._order.tasks[chosen].stack)
 
     def on_trial_start(self, iteration: int, trials: list[Any], trial: Any, **_: Any) -> None:
         self._assign(trial)
 
     def on_trial_result(self, iteration: int, trials: list[Any], trial: Any, result: dict[str, Any], **_: Any) -> None:
-        if (report := result.pop(NEWS, None)) and trial.trial_id in self._held:  # or Tune would keep every file
-            self._false_starts = 0
+        """Pass a trial's report on, and give it the next task if that was the last."""
+        report = result.pop(REPORT_KEY, None)  # taken out, or Tune would keep every file in memory
+        if report and trial.trial_id in self._task_of_trial:
+            self._failed_starts = 0
             try:
-                self._tell(Progress(self._held[trial.trial_id], report.news))
+                self._order.tell(Progress(self._task_of_trial[trial.trial_id], report.content))
             except SpggError as error:
                 self._stop(error)
             if report.done:
-                del self._held[trial.trial_id]
+                del self._task_of_trial[trial.trial_id]
         self._assign(trial)
 
     def on_trial_error(self, iteration: int, trials: list[Any], trial: Any, **_: Any) -> None:
-        self._shares.pop(trial.trial_id, None)
-        self._surveyed = 0.0
-        if (task := self._held.pop(trial.trial_id, None)) is None:
-            self._false_starts += 1
-            if self._false_starts > 3 * RETRIES + len(self._shares) and not self._held:
-                self._stop(
-                    SpggError(f"Workers fail to start (see ray.log): {_cause(trial)} Install spgg on every node.")
-                )
-        elif self._losses[task] < RETRIES:
-            self._losses[task] += 1
+        """Put a failed trial's task back in the queue, or give it up. `suggest` will replace the trial."""
+        self._gpu_share_of_trial.pop(trial.trial_id, None)
+        self._last_survey = -math.inf  # its node may be gone
+        task = self._task_of_trial.pop(trial.trial_id, None)
+        if task is None:
+            self._note_failed_start(trial)
+        elif self._retries[task] < RETRIES:
+            self._retries[task] += 1
             self._queue.insert(0, task)
-            self._tell("A trial was lost, and is tried again.")
+            self._order.tell("A trial was lost, and is tried again.")
         else:
-            self._tell(GivenUp(task, f"Its trial failed {RETRIES + 1} times (see ray.log): {_cause(trial)}"))
+            self._order.tell(GivenUp(task, f"Its trial failed {RETRIES + 1} times (see ray.log): {_cause(trial)}"))
+
+    def _note_failed_start(self, trial: Any) -> None:
+        """Stop once trials keep failing to start and none is at work. A lost node can fail many at once."""
+        self._failed_starts += 1
+        allowed = 3 * RETRIES + len(self._gpu_share_of_trial)
+        if self._failed_starts > allowed and not self._task_of_trial:
+            self._stop(SpggError(f"Workers fail to start (see ray.log): {_cause(trial)} Install spgg on every node."))
 
     def on_step_end(self, iteration: int, trials: list[Any], **_: Any) -> None:
-        waited, minutes = (
-            time.monotonic() - self._idle_since,
-            float(os.environ.get("SPGG_WAIT_MINUTES") or WAIT_MINUTES),
-        )
-        if self.over:
+        """After each turn of Tune's loop, take the next order if this one is done."""
+        if self.is_over:
             return
-        if self._held:
-            self._idle_since, self._told = time.monotonic(), False
-        elif not self._queue:
+        if self._task_of_trial:
+            self._note_activity()
+        elif self._queue:
+            self._wait_for_a_node()
+        else:
             self._take_order()
-        elif waited > 60 * minutes:
+
+    def _wait_for_a_node(self) -> None:
+        """Tasks are waiting and no trial is at work. Tell the user after a while, and in the end give up."""
+        waited_seconds = time.monotonic() - self._idle_since
+        minutes = float(os.environ.get("SPGG_WAIT_MINUTES") or WAIT_MINUTES)
+        if waited_seconds > 60 * minutes:
             problem = f"No node took a trial for {minutes:g} minutes. {compute.autoscaler_report()}"
-            self._stop(
-                SpggError(f"{problem} See `ray status`, or wait longer with SPGG_WAIT_MINUTES. Finished runs are kept.")
-            )
-        elif waited > PATIENCE_SECONDS and not self._told and self._request.address:
-            self._told = True
-            self._tell(f"Waiting up to {minutes:g} minutes for a free node. {compute.autoscaler_report()}")
+            remedy = "See `ray status`, or wait longer with SPGG_WAIT_MINUTES. Finished runs are kept."
+            self._stop(SpggError(f"{problem} {remedy}"))
+        elif waited_seconds > PATIENCE_SECONDS and not self._has_told_of_waiting and self._request.address:
+            self._has_told_of_waiting = True
+            self._order.tell(f"Waiting up to {minutes:g} minutes for a free node. {compute.autoscaler_report()}")

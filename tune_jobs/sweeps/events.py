@@ -1,30 +1,38 @@
-"""What passes between a sweep and the Tune experiment that computes it, which may be in another process."""
+"""The messages between a sweep and the Tune experiment that computes it, which may be in another process."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 
 class Task(NamedTuple):
-    stack: bytes  # pickled: only a worker needs the user's code
+    """A stack to train, with what is needed to choose a trial for it."""
+
+    stack: bytes  # pickled, since only a worker needs the user's code
     can_use_gpu: bool
     seconds: float  # on one core, roughly
 
 
 class Progress(NamedTuple):
-    task: int
-    news: bytes  # pickled, so that the process between need not import the library
+    """A worker has reported on a task."""
+
+    task: int  # its index in the order
+    report: bytes  # a `ProgressReport`, pickled so that the process that holds Ray need not import its class
 
 
 class GivenUp(NamedTuple):
+    """A task has failed too often to be tried again."""
+
     task: int
     reason: str
 
 
-# Text is for the user's terminal.
+# An event that is plain text is a line for the user's terminal.
 Event = Progress | GivenUp | str
 Listener = Callable[[Event], None]
 
 
 class Order(NamedTuple):
+    """The tasks that a sweep wants done now, and the function to call with each event."""
+
     tasks: Sequence[Task]
     tell: Listener

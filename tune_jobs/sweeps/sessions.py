@@ -1,7 +1,8 @@
-"""The Ray that a sweep runs on.
+"""The connection between a sweep and the Ray that it runs on.
 
-Ray cannot start twice in one process, and keeps its first cluster's token. So unless the user's program has started
-a Ray of its own, it never does: `host.py` holds Ray in a process apart, which later sweeps use again.
+Ray cannot start twice in one process, and keeps its first cluster's token. So spgg never starts Ray in the user's
+program: `ray_process.py` holds it in a separate process, which later sweeps use again. Only a Ray that the program
+has started itself is used directly.
 """
 
 import atexit
@@ -18,26 +19,35 @@ from spgg.errors import SpggError
 from tune_jobs.sweeps.compute import Compute, Request, survey
 from tune_jobs.sweeps.console import Console
 from tune_jobs.sweeps.events import Listener, Order, Task
+from tune_jobs.sweeps.ray_calls import Connect, Fit, Reply
+
+_CLOSING_SECONDS = 20
 
 
 class Session(Protocol):
-    def fit(self, tasks: Sequence[Task], tell: Listener) -> None: ...
+    """A Ray that is ready for work."""
+
+    def fit(self, tasks: Sequence[Task], tell: Listener) -> None:
+        """Train the tasks, and call `tell` with each event. Return when all are done or given up."""
 
 
 class _UsersRay:
+    """A session on the Ray that the user's program has started. Each `fit` is a Tune experiment in this process."""
+
     def __init__(self, request: Request) -> None:
         self._request = request
 
     def fit(self, tasks: Sequence[Task], tell: Listener) -> None:
         from tune_jobs.sweeps import tuning
 
-        tuning.serve(self._request, iter([Order(tasks, tell), None]).__next__)
+        orders = iter([Order(tasks, tell)])
+        tuning.serve(self._request, lambda: next(orders, None))
 
 
 class _Surroundings(NamedTuple):
-    """A host is used again while these stay the same."""
+    """What a Ray process was started with. It is used again while these stay the same."""
 
-    owner: int  # a forked copy of the program must not share the pipes
+    owner_pid: int  # a forked copy of the program must not share the pipes
     request: Request
     variables: dict[str, str]
 
@@ -47,15 +57,20 @@ class _Surroundings(NamedTuple):
         # Workers import what the program can, from wherever it was installed or added to the path.
         variables["PYTHONPATH"] = os.pathsep.join(dict.fromkeys(map(os.path.abspath, sys.path)))
         variables["RAY_ENABLE_UV_RUN_RUNTIME_ENV"] = "0"  # under `uv run`, Ray would install everything again
+        if sys.flags.utf8_mode or sys.getfilesystemencoding() == "ascii":
+            variables["PYTHONUTF8"] = "1"  # or an accent in a file's name or in an error's message would crash Ray
         return cls(os.getpid(), request, variables)
 
 
-class _Host:
+class _RayProcess:
+    """A session on a Ray that `ray_process.py` holds."""
+
     def __init__(self, surroundings: _Surroundings, log: Path) -> None:
-        self.surroundings = surroundings
+        self._surroundings = surroundings
         with log.open("ab") as errors:
-            self.process: Any = subprocess.Popen(
-                [sys.executable, "-P", "-m", "tune_jobs.sweeps.host"],
+            self._process: Any = subprocess.Popen(
+                # With -P, a file in the user's folder cannot stand in for a module by accident.
+                [sys.executable, "-P", "-m", "tune_jobs.sweeps.ray_process"],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=errors,
@@ -63,62 +78,87 @@ class _Host:
                 start_new_session=True,  # Ctrl-C is the program's to handle
             )
 
-    def call(self, *call: Any, tell: Listener = print) -> Any:
-        with suppress(OSError):  # a host that has died is noticed below
-            pickle.dump(call, self.process.stdin)
-            self.process.stdin.flush()
+    def can_serve(self, surroundings: _Surroundings) -> bool:
+        return self._surroundings == surroundings and self._process.poll() is None
+
+    def _call(self, call: Connect | Fit, tell: Listener) -> Reply:
+        """Send a call, and pass events on to `tell` until the reply comes."""
+        with suppress(OSError):  # a process that has died is noticed below
+            pickle.dump(call, self._process.stdin)
+            self._process.stdin.flush()
         while True:
             try:
-                kind, content = pickle.load(self.process.stdout)
+                message = pickle.load(self._process.stdout)
             except (EOFError, pickle.UnpicklingError):
                 raise SpggError("Ray ended early (see ray.log). Finished runs are kept: run the sweep again.") from None
-            if kind == "error":
-                raise SpggError(content)
-            if kind == "result":
-                return content
-            tell(content)
+            if not isinstance(message, Reply):
+                tell(message)
+            elif message.error is not None:
+                raise SpggError(message.error)
+            else:
+                return message
+
+    def connect(self, request: Request, log: Path) -> Compute:
+        """Wait until Ray is ready, and return its nodes."""
+        reply = self._call(Connect(request, log.absolute()), print)
+        assert reply.compute is not None
+        return reply.compute
 
     def fit(self, tasks: Sequence[Task], tell: Listener) -> None:
-        self.call("fit", tasks, tell=tell)
+        self._call(Fit(tasks), tell)
 
     def close(self) -> None:
-        if self.surroundings.owner == os.getpid():
+        """Ask the process to end, and kill it if it does not. A forked copy of the program leaves it alone."""
+        if self._surroundings.owner_pid == os.getpid():
             with suppress(subprocess.TimeoutExpired):
-                self.process.communicate(pickle.dumps(None), timeout=20)
-            self.process.kill()
+                self._process.communicate(pickle.dumps(None), timeout=_CLOSING_SECONDS)
+            self._process.kill()
 
 
-_idle: list[_Host] = []
+_idle_processes: list[_RayProcess] = []
 
 
 @atexit.register
-def _close_idle() -> None:
-    while _idle:
-        _idle.pop().close()
+def _close_idle_processes() -> None:
+    while _idle_processes:
+        _idle_processes.pop().close()
 
 
-def _take(surroundings: _Surroundings, log: Path) -> _Host:
-    with suppress(IndexError):
-        host = _idle.pop()
-        if host.surroundings == surroundings and host.process.poll() is None:
-            return host
-        host.close()
-    return _Host(surroundings, log)
+def _take_idle_process(surroundings: _Surroundings) -> _RayProcess | None:
+    """Return the process that an earlier sweep left, if it suits. One that does not is closed."""
+    try:
+        process = _idle_processes.pop()
+    except IndexError:
+        return None
+    if process.can_serve(surroundings):
+        return process
+    process.close()
+    return None
 
 
 @contextmanager
 def connect(request: Request, worker_bytes: int, console: Console, log: Path) -> Iterator[tuple[Session, Compute]]:
-    """Whatever Ray prints goes to `log`."""
+    """Yield a session and its nodes.
+
+    `worker_bytes` is the most memory that a worker may need, which limits the workers of a private Ray. Whatever Ray
+    prints goes to `log`. Raises `SpggError` if Ray cannot be started or joined.
+    """
     if "ray" in sys.modules and sys.modules["ray"].is_initialized():
         with console.diverting(log):
             yield _UsersRay(request), survey(request)
         return
     request = request.fitted(worker_bytes)
-    host = _take(_Surroundings.now(request), log)
+    surroundings = _Surroundings.now(request)
+    process = _take_idle_process(surroundings)
+    if process is None:
+        console.say("Joining the Ray cluster." if request.address else "Starting Ray.")
+        process = _RayProcess(surroundings, log)
     try:
-        yield host, host.call("connect", request, log.absolute())
+        yield process, process.connect(request, log)
     except BaseException:
-        host.close()  # it may be in mid-experiment
+        process.close()  # it may be in the middle of an experiment
         raise
-    # A cluster can go away between sweeps, and joining one is quick.
-    host.close() if request.address else _idle.append(host)
+    if request.address:  # a cluster can go away between sweeps, and joining one is quick
+        process.close()
+    else:
+        _idle_processes.append(process)

@@ -1,9 +1,10 @@
-"""TensorBoard's file format."""
+"""TensorBoard's file format. Each public function returns bytes that can be appended to an event file."""
 
 import io
 import math
 import struct
 import time
+from collections.abc import Sequence
 from typing import Any
 
 import google_crc32c
@@ -12,72 +13,100 @@ from PIL import Image
 from tensorboard.compat.proto.event_pb2 import Event, SessionLog
 from tensorboard.plugins.hparams import plugin_data_pb2
 
-from spgg.model import settings as declared
-from spgg.model.settings import Settings
-from spgg.stacks.news import Curves
+from spgg.model.settings import Settings, applies
+from spgg.stacks.progress import Curves
 from spgg.stacks.record import GAME_SERIES, SERIES
 
+# A colour for each of up to 16 strategies. Defectors are orange and cooperators blue, as in the report.
+PALETTE = tuple(
+    "#D55E00 #0072B2 #009E73 #F0E442 #CC79A7 #56B4E9 #E69F00 #000000 "
+    "#999999 #882255 #332288 #99DDAA #664400 #FFBBCC #225555 #AA44FF".split()
+)
+_PICTURE_PIXELS = 300
 
-def _tag(name: str) -> str:
-    return f"{'game' if name in GAME_SERIES else 'learner' if name in SERIES else 'own'}/{name}"
 
-
-def _masked(content: bytes) -> bytes:
+def _checksum(content: bytes) -> bytes:
+    """Return the masked CRC-32C that the TFRecord format asks for: rotated right by 15 bits, plus a constant."""
     crc = google_crc32c.value(content)
-    return struct.pack("<I", ((crc >> 15 | crc << 17) + 0xA282EAD8) & 0xFFFFFFFF)
+    rotated = crc >> 15 | crc << 17
+    return struct.pack("<I", (rotated + 0xA282EAD8) & 0xFFFFFFFF)
 
 
 def _record(event: Any) -> bytes:
-    """TFRecord framing. TensorBoard's writer computes these checksums in Python, which takes seconds for a grid."""
+    """Frame an event as a TFRecord. TensorBoard's writer computes checksums in Python, which takes seconds."""
     event.wall_time = time.time()
     content = event.SerializeToString()
     length = struct.pack("<Q", len(content))
-    return length + _masked(length) + content + _masked(content)
+    return length + _checksum(length) + content + _checksum(content)
 
 
 def opening() -> bytes:
-    # START makes an open TensorBoard drop what it has read from this run's earlier file.
+    """Return the start of a file. It makes an open TensorBoard drop what it read from the run's earlier file."""
     start = Event(step=0, session_log=SessionLog(status=SessionLog.START))
     return _record(Event(file_version="brain.Event:2")) + _record(start)
 
 
 def settings(point: Settings) -> bytes:
-    info = plugin_data_pb2.SessionStartInfo(group_name=point.id, start_time_secs=time.time())
-    for name, value in (values := point.columns()).items():
-        if declared.applies(name, values):
-            setattr(info.hparams[name], "string_value" if isinstance(value, str) else "number_value", value)
-    described = Event()
-    # By hand, since the plugin's own helpers import a stand-in for TensorFlow, and boto3 with it.
-    data = plugin_data_pb2.HParamsPluginData(session_start_info=info).SerializeToString()
-    described.summary.value.add(
+    """Return a grid point's settings, for the HPARAMS tab.
+
+    The event is built here because the plugin's helpers import a stand-in for TensorFlow, and boto3 with it.
+    """
+    session = plugin_data_pb2.SessionStartInfo(group_name=point.id, start_time_secs=time.time())
+    values = point.columns()
+    for name, value in values.items():
+        if not applies(name, values):
+            continue
+        if isinstance(value, str):
+            session.hparams[name].string_value = value
+        else:
+            session.hparams[name].number_value = value
+    content = plugin_data_pb2.HParamsPluginData(session_start_info=session).SerializeToString()
+    event = Event()
+    event.summary.value.add(
         tag="_hparams_/session_start_info",
-        metadata={"plugin_data": {"plugin_name": "hparams", "content": data}},
+        metadata={"plugin_data": {"plugin_name": "hparams", "content": content}},
         tensor={"dtype": "DT_FLOAT", "tensor_shape": {"dim": [{"size": 0}]}},
     )
-    return _record(described)
+    return _record(event)
+
+
+def _tag(series: str) -> str:
+    """Return a series' name in TensorBoard, which groups its charts by the part before the slash."""
+    if series in GAME_SERIES:
+        return f"game/{series}"
+    if series in SERIES:
+        return f"learner/{series}"
+    return f"own/{series}"
 
 
 def scalars(curves: Curves) -> bytes:
-    records, tags = [], list(map(_tag, curves.means))
-    for step, values in zip(curves.steps.tolist(), np.transpose(list(curves.means.values())).tolist(), strict=True):
+    """Return an event for each step of the curves. Values that were not measured are left out."""
+    tags = [_tag(series) for series in curves.means]
+    values_by_step = np.transpose(list(curves.means.values())).tolist()
+    records = []
+    for step, values in zip(curves.steps.tolist(), values_by_step, strict=True):
         event = Event(step=step)
-        add = event.summary.value.add
         for tag, value in zip(tags, values, strict=True):
             if not math.isnan(value):
-                add(tag=tag, simple_value=value)
+                event.summary.value.add(tag=tag, simple_value=value)
         records.append(_record(event))
     return b"".join(records)
 
 
 def image(tag: str, step: int, png: bytes) -> bytes:
-    event, (width, height) = Event(step=step), Image.open(io.BytesIO(png)).size
+    """Return a PNG file as an event."""
+    width, height = Image.open(io.BytesIO(png)).size
+    event = Event(step=step)
     event.summary.value.add(tag=tag, image={"width": width, "height": height, "encoded_image_string": png})
     return _record(event)
 
 
-def lattice(step: int, cells: np.ndarray) -> bytes:
-    """In the report's colours for cooperators and defectors, since white would vanish on the page."""
-    picture, png = Image.fromarray(np.kron(cells, np.ones((max(300 // len(cells), 1),) * 2, np.uint8))), io.BytesIO()
-    picture.putpalette(bytes.fromhex("D55E00 0072B2"))
+def snapshot(tag: str, step: int, strategies: np.ndarray, palette: Sequence[str] = PALETTE) -> bytes:
+    """Return a square array of strategy numbers as a picture. `palette` has a colour "#RRGGBB" for each number."""
+    pixels_per_cell = max(_PICTURE_PIXELS // len(strategies), 1)
+    pixels = strategies.astype(np.uint8).repeat(pixels_per_cell, axis=0).repeat(pixels_per_cell, axis=1)
+    picture = Image.fromarray(pixels)
+    picture.putpalette(b"".join(bytes.fromhex(colour.removeprefix("#")) for colour in palette))
+    png = io.BytesIO()
     picture.save(png, "PNG", compress_level=1)
-    return image("lattice/blue cooperates", step, png.getvalue())
+    return image(tag, step, png.getvalue())

@@ -1,21 +1,21 @@
-"""The Ray Tune experiment. It stores nothing: `dispatch.py` tells a listener what happens."""
+"""The Ray Tune experiment. It stores nothing, and leaves every decision to a `Dispatcher`."""
 
 import os
 import shutil
 import uuid
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any
 
 from ray import tune
-from ray._private.worker import global_worker
 
+from spgg import ray_internals
 from spgg.worker.trial import StackTrial
 from tune_jobs.sweeps.compute import Request
 from tune_jobs.sweeps.dispatch import Dispatcher
 from tune_jobs.sweeps.events import Order
 
+# The sweep has its own logs, signal handlers, store and progress bar, so Tune's are turned off.
 _TUNE_SETTINGS = {
     "TUNE_DISABLE_AUTO_CALLBACK_LOGGERS": "1",
     "TUNE_DISABLE_SIGINT_HANDLER": "1",
@@ -27,6 +27,7 @@ _TUNE_SETTINGS = {
 
 @contextmanager
 def _environment(values: Mapping[str, str]) -> Iterator[None]:
+    """Set environment variables for as long as the block lasts."""
     before = {name: os.environ[name] for name in values if name in os.environ}
     os.environ.update(values)
     try:
@@ -37,7 +38,9 @@ def _environment(values: Mapping[str, str]) -> Iterator[None]:
         os.environ.update(before)
 
 
-class _Trials(tune.search.Searcher):
+class _TrialSource(tune.search.Searcher):
+    """Tune asks its searcher whether to start another trial. This one asks the dispatcher."""
+
     def __init__(self, dispatcher: Dispatcher) -> None:
         super().__init__()
         self._dispatcher = dispatcher
@@ -46,10 +49,12 @@ class _Trials(tune.search.Searcher):
         return self._dispatcher.suggest(trial_id)
 
     def on_trial_complete(self, *args: Any, **kwargs: Any) -> None:
-        """The dispatcher hears of it as a callback."""
+        """Do nothing, since the dispatcher hears of it as a callback."""
 
 
-class _End(tune.Stopper):
+class _StopWhenOver(tune.Stopper):
+    """Stops no single trial, and stops the whole experiment once the dispatcher is finished."""
+
     def __init__(self, dispatcher: Dispatcher) -> None:
         self._dispatcher = dispatcher
 
@@ -57,24 +62,27 @@ class _End(tune.Stopper):
         return False
 
     def stop_all(self) -> bool:
-        return self._dispatcher.over
+        return self._dispatcher.is_over
 
 
 def serve(request: Request, next_order: Callable[[], Order | None]) -> None:
-    """One experiment, until there is no further order."""
+    """Run one Tune experiment, which works through orders until `next_order` returns None.
+
+    Raises `SpggError` if it has to stop early, as when no worker can start or the disk is full.
+    """
     dispatcher = Dispatcher(request, next_order)
     # Tune's own bookkeeping goes beside Ray's logs. Sweeps resume from the result folder, not from it.
-    storage = Path(global_worker.node.get_session_dir_path(), "spgg", uuid.uuid4().hex[:8])
+    storage = ray_internals.session_folder() / "spgg" / uuid.uuid4().hex[:8]
     tuner = tune.Tuner(
         tune.with_resources(StackTrial, lambda config: {"cpu": 1, "gpu": config["gpus"]}),
         tune_config=tune.TuneConfig(
-            search_alg=_Trials(dispatcher), num_samples=-1, trial_dirname_creator=lambda trial: trial.trial_id
+            search_alg=_TrialSource(dispatcher), num_samples=-1, trial_dirname_creator=lambda trial: trial.trial_id
         ),
         run_config=tune.RunConfig(
             name=storage.name,
             storage_path=str(storage.parent),
             callbacks=[dispatcher],
-            stop=_End(dispatcher),
+            stop=_StopWhenOver(dispatcher),
             checkpoint_config=tune.CheckpointConfig(checkpoint_at_end=False),
             verbose=0,
         ),
@@ -84,5 +92,5 @@ def serve(request: Request, next_order: Callable[[], Order | None]) -> None:
             tuner.fit()
     finally:
         shutil.rmtree(storage, ignore_errors=True)
-    if dispatcher.fatal:
-        raise dispatcher.fatal
+    if dispatcher.fatal_error:
+        raise dispatcher.fatal_error

@@ -19,7 +19,7 @@ def test_every_run_is_in_one_stack_that_fits(slots):
     runs = Grid.of({"algorithm": "ppo,fermi,q-learning", "size": "20,2000", "r": "2:6:0.1"}).runs()
     stacks = planning.stacks(runs, {}, slots)
     assert sorted(run.id for stack in stacks for run in stack.runs) == sorted(run.id for run in runs)
-    assert all(len(stack) * cost.memory(stack)[1] <= planning.STACK_BYTES for stack in stacks)
+    assert all(len(stack) * cost.memory(stack).per_run <= planning.STACK_BYTES for stack in stacks)
 
 
 def test_the_main_job_gives_each_core_the_same_work():
