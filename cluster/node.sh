@@ -38,7 +38,7 @@ start() {
   # Use the address that SSH reached. With no default route, Ray would choose 127.0.0.1.
   local address
   read -r _ _ address _ <<<"${SSH_CONNECTION:-}"
-  ulimit -n 65536 2>/dev/null || true
+  ulimit -Sn 65536 2>/dev/null || ulimit -Sn "$(ulimit -Hn)"  # Ray needs many open files
   # A second `ray up` leaves a running Ray of this version alone, and with it any study.
   local stamp=/tmp/ray/spgg-$UID wanted
   wanted="$("$env/bin/ray" --version) $*"

@@ -38,7 +38,8 @@ class Host:
         for process in alive(self.init.children(recursive=True)):
             with contextlib.suppress(psutil.Error, ValueError):
                 program, *words = process.cmdline()
-                found += [process] * " ".join([Path(program).name, *words]).startswith(command)
+                if " ".join([Path(program).name, *words]).startswith(command):
+                    found.append(process)
         return found
 
 

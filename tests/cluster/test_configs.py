@@ -53,7 +53,7 @@ def test_the_nodes_are_created_against_moto(tmp_path, monkeypatch):
         for name, kind in config["available_node_types"].items():
             (node,) = provider.create_node(kind["node_config"], {"ray-user-node-type": name}, 1)
             made = ec2.describe_instances(InstanceIds=[node])["Reservations"][0]["Instances"][0]
-            assert [own["GroupId"] for own in made["SecurityGroups"]] == [group] and made["ImageId"] == image
+            assert [entry["GroupId"] for entry in made["SecurityGroups"]] == [group] and made["ImageId"] == image
             (hardware,) = ec2.describe_instance_types(InstanceTypes=[made["InstanceType"]])["InstanceTypes"]
             gpus = sum(gpu["Count"] for gpu in hardware.get("GpuInfo", {}).get("Gpus", []))
             assert {"GPU": 0} | kind["resources"] == {"CPU": hardware["VCpuInfo"]["DefaultVCpus"], "GPU": gpus}
@@ -61,9 +61,9 @@ def test_the_nodes_are_created_against_moto(tmp_path, monkeypatch):
             state = ec2.describe_instances(InstanceIds=[node])["Reservations"][0]["Instances"][0]["State"]["Name"]
             assert state == "terminated"
         assert not any(
-            own["IpPermissions"]
-            for own in ec2.describe_security_groups()["SecurityGroups"]
-            if own["GroupName"] != "default"
+            entry["IpPermissions"]
+            for entry in ec2.describe_security_groups()["SecurityGroups"]
+            if entry["GroupName"] != "default"
         )
 
 
