@@ -1,61 +1,168 @@
-"""Settings and numbers as they are shown to readers."""
+"""Settings and numbers as they are shown to readers, in figures, tables and the terminal.
+
+`symbol` and `axis` name a setting, `value` shows one of its values, and `point` describes a whole grid point.
+`number`, `interval` and `crossing` round results.
+"""
 
 import math
+import re
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from spgg.model import catalogue, graphs
-from spgg.model import settings as declared
+from spgg.model.settings import KINDS, OURS, OWN, applies
 
-_SYMBOLS = {
-    "r": ("enhancement factor", "r"),
-    "punishment": ("punishment", "p"),
-    "punishment_cost": ("cost of punishing", "c"),
-    "entropy": ("entropy coefficient", "ρ"),
-    "own_group_weight": ("own-group weight", "w"),
-    "noise": ("noise", "K"),
-    "size": ("lattice side", "L"),
-    "temptation": ("temptation", "T"),
-    "sucker": ("sucker's payoff", "S"),
-    "cost_ratio": ("cost ratio", "x"),
+MISSING = "–"
+MOST_DECIMALS = 8
+
+# A user's file or function is stored as KIND:NAME#FINGERPRINT. A reward term has no KIND.
+_STORED_NAME = re.compile(rf"(?:{catalogue.USERS}|{graphs.USERS}|file:|game:)?(.*)#([0-9a-f]{{10,}})", re.DOTALL)
+_SHORTEST_FINGERPRINT = 4
+
+# What to show for each stored value whose name alone would be ambiguous. `versions_in` makes it.
+Versions = Mapping[str, str]
+
+
+class _Name(NamedTuple):
+    words: str
+    symbol: str
+
+
+_NAMES = {
+    "r": _Name("enhancement factor", "r"),
+    "punishment": _Name("punishment", "p"),
+    "punishment_cost": _Name("cost of punishing", "c"),
+    "entropy": _Name("entropy coefficient", "ρ"),
+    "own_group_weight": _Name("own-group weight", "w"),
+    "noise": _Name("noise", "K"),
+    "size": _Name("lattice side", "L"),
+    "temptation": _Name("temptation", "T"),
+    "sucker": _Name("sucker's payoff", "S"),
+    "cost_ratio": _Name("cost ratio", "x"),
 }
 
 
-def symbol(name: str) -> str:
-    return _SYMBOLS[name][1] if name in _SYMBOLS else name.removeprefix(declared.OWN)
+def symbol(setting: str) -> str:
+    """The setting's short name, such as `p`. A parameter of a user's function keeps the name that the user gave it."""
+    if setting in _NAMES:
+        return _NAMES[setting].symbol
+    return setting.removeprefix(OWN)
 
 
-def axis(name: str) -> str:
-    return " ".join(_SYMBOLS.get(name, (symbol(name),)))
+def axis(setting: str) -> str:
+    """The setting's name on an axis, such as `punishment p`."""
+    if setting in _NAMES:
+        return f"{_NAMES[setting].words} {_NAMES[setting].symbol}"
+    return symbol(setting)
 
 
-def value(given: Any) -> str:
-    if isinstance(given, float):
-        return "–" if math.isnan(given) else f"{given:.10g}"
-    if str(given).startswith((catalogue.USERS, graphs.USERS)):
-        return given.partition(":")[2][:-6]  # with enough of its digest to tell two versions apart
-    return catalogue.of(given).title if given in catalogue.ALGORITHMS else str(given)
+def value(stored: Any, versions: Versions | None = None) -> str:
+    """One value of a setting. A user's file or function is shown by its name, or as `versions` says."""
+    if isinstance(stored, float):
+        return MISSING if math.isnan(stored) else f"{stored:.10g}"
+    if not isinstance(stored, str):
+        return str(stored)
+    if versions and stored in versions:
+        return versions[stored]
+    if stored in catalogue.ALGORITHMS:
+        return catalogue.of(stored).title
+    parts = _STORED_NAME.fullmatch(stored)
+    return parts[1] if parts else stored
 
 
-def point(values: Mapping[str, Any], row: Mapping[str, Any] | None = None) -> str:
-    """Such as `LMFPPO, r = 4.3`. Settings that the runs of `row` do not read are left out."""
-    shown = {n: v for n, v in values.items() if v == v and (row is None or declared.applies(n, row))}
-    return ", ".join(value(v) if n in declared.KINDS else f"{symbol(n)} = {value(v)}" for n, v in shown.items())
+def versions_in(table: pd.DataFrame) -> Versions:
+    """Find the files and functions that share their name with another value of the same column.
+
+    Each is shown with as much of its fingerprint as tells it from the others, as in `wsls#0773`.
+    """
+    versions = {}
+    for column in table.select_dtypes(exclude="number"):
+        by_name: dict[str, list[str]] = {}
+        for stored in table[column].dropna().unique():
+            by_name.setdefault(value(stored), []).append(str(stored))
+        for name, namesakes in by_name.items():
+            if len(namesakes) > 1:
+                versions.update(_with_fingerprints(name, namesakes))
+    return versions
 
 
-def points(rows: pd.DataFrame, names: list[str]) -> list[str]:
-    return [point({name: row[name] for name in names}, row) for row in rows.to_dict("records")]
+def _with_fingerprints(name: str, namesakes: list[str]) -> dict[str, str]:
+    fingerprints = {stored: parts[2] for stored in namesakes if (parts := _STORED_NAME.fullmatch(stored))}
+    length = _SHORTEST_FINGERPRINT
+    while len({fingerprint[:length] for fingerprint in fingerprints.values()}) < len(set(fingerprints.values())):
+        length += 1
+    return {stored: f"{name}#{fingerprint[:length]}" for stored, fingerprint in fingerprints.items()}
 
 
-def number(given: float, digits: int = 2) -> str:
-    return f"{round(given, digits) + 0.0:.{digits}f}" if math.isfinite(given) else "–"
+def point(values: Mapping[str, Any], row: Mapping[str, Any] | None = None, versions: Versions | None = None) -> str:
+    """Describe a grid point by these `values` of its settings, such as `LMFPPO, r = 4.3`.
+
+    `row` holds all of the point's settings. With it, those that the point's runs do not read are left out.
+    """
+    parts = []
+    for setting, stored in values.items():
+        if pd.isna(stored) or (row is not None and not applies(setting, row)):
+            continue
+        if setting in KINDS:
+            parts.append(value(stored, versions))
+            continue
+        name = symbol(setting)
+        if pd.notna(values.get(OWN + name)) and not setting.startswith(OWN):  # a user's parameter wins its name
+            name = OURS + setting
+        parts.append(f"{name} = {value(stored, versions)}")
+    return ", ".join(parts)
+
+
+def points(rows: pd.DataFrame, settings: list[str], versions: Versions | None = None) -> list[str]:
+    """Describe each row by these settings."""
+    return [point({setting: row[setting] for setting in settings}, row, versions) for row in rows.to_dict("records")]
+
+
+def number(result: float, digits: int = 2) -> str:
+    """A result with this many decimals, or a dash if there is none."""
+    if not math.isfinite(result):
+        return MISSING
+    rounded = round(result, digits) + 0.0  # adding 0 turns -0.0 into 0.0
+    return f"{rounded:.{digits}f}"
 
 
 def interval(low: float, high: float, digits: int = 2) -> str:
-    if not math.isfinite(low) and not math.isfinite(high):
-        return "–"
-    if not math.isfinite(low):
+    """An interval in words. Either limit may be missing."""
+    if math.isfinite(low) and math.isfinite(high):
+        return f"{number(low, digits)} to {number(high, digits)}"
+    if math.isfinite(low):
+        return f"from {number(low, digits)}"
+    if math.isfinite(high):
         return f"up to {number(high, digits)}"
-    return f"{number(low, digits)} to {number(high, digits)}" if math.isfinite(high) else f"from {number(low, digits)}"
+    return MISSING
+
+
+def supported_decimals(width: float) -> int:
+    """The decimals that an interval of this width supports: down to the first digit of its half-width."""
+    if not math.isfinite(width):
+        return 0
+    if width <= 0:
+        return MOST_DECIMALS
+    # Without the rounding, (4.3 - 4.1) / 2 would be just below 0.1 and gain a digit.
+    first_digit = math.floor(round(math.log10(width / 2), 9))
+    return min(max(-first_digit, 0), MOST_DECIMALS)
+
+
+def crossing(estimate: float, low: float, high: float, resolution: float) -> tuple[str, str]:
+    """A crossing and its interval, with no more digits than the interval supports.
+
+    `resolution` stands in for the interval's width where a limit is missing. The limits get one more digit, and are
+    rounded outwards, so that the interval shown holds the one computed.
+    """
+    width = high - low if math.isfinite(high - low) else resolution
+    digits = supported_decimals(width)
+    if round(estimate, digits) < low or round(estimate, digits) > high:
+        digits += 1
+    scale = 10 ** (supported_decimals(width) + 1)
+    if math.isfinite(low):
+        low = math.floor(round(low * scale, 6)) / scale
+    if math.isfinite(high):
+        high = math.ceil(round(high * scale, 6)) / scale
+    return number(estimate, digits), interval(low, high, supported_decimals(width) + 1)

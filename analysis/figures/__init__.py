@@ -1,59 +1,95 @@
-"""Figures that suit whatever grid a view holds."""
+"""The figures of a report. `plans` says which a view may get, and each module draws one kind.
 
-from functools import cache
+A module's `draw` fills one panel, and is also what the public calls of `analysis.plots` use. Its `figure_of` arranges
+panels into a figure with a caption, or returns None if that kind does not suit the grid.
+"""
+
+from functools import cache, partial
 
 import pandas as pd
 
+from spgg.model.settings import digest
+
 from ..views import FEW_POINTS, View
-from . import agents, curves, degrees, distributions, dynamics, phase, policy
-from .style import Picture, panels, picture, styled
+from . import agents, captions, curves, degrees, distributions, dynamics, phase, pictures, policy, snapshots, style
+from .pictures import Plan
 
-__all__ = ["agents", "draw", "draw_boundary", "prepare"]
-
-
-def _examples(view: View) -> pd.DataFrame:
-    """All the grid points if they are few. Else the two ends of the middle curve, and its most mixed point."""
-    points = view.points
-    if len(points) <= FEW_POINTS:
-        return points
-    if view.axes:
-        lines = curves.lines(points, [name for name in view.varying if name != view.axes[0]], view.axes[0])
-        # Curves with more to show come first: those on irregular networks, and those of code that records.
-        late = view.runs[[f"late_{name}" for name in view.results.recorded]].notna().any(axis=1)
-        rich = set(view.runs["point"][late | (view.runs["edges"] * 2 % view.runs["nodes"] > 0)])
-        lines = [line for line in lines if rich & set(line[1]["point"])] or lines
-        points = lines[len(lines) // 2][1]
-    mixed = int((points["mean"] - 0.5).abs().argmin())
-    return points.iloc[sorted({0, mixed, len(points) - 1})]
+__all__ = ["agents", "boundary_plan", "plans", "prepare"]
 
 
 @cache
 def prepare() -> None:
     """Load the fonts and the writers of PNG and PDF, which the first figure would wait for."""
-    with styled():
-        picture("", panels(1, 1, 1, 1)[0], "")
+    with style.styled():
+        figure, _ = style.panels(1, 1, 1)
+        pictures.render(figure)
 
 
-def draw(view: View) -> list[Picture]:
+def plans(view: View) -> list[Plan]:
+    """The figures that this view may get, in the order of the report."""
     examples = _examples(view)
-    few = len(view.points) <= FEW_POINTS
-    makers = {
-        "cooperation": lambda: curves.against_setting(view) if view.axes else curves.by_point(view),
-        "phase-diagram": lambda: phase.diagram(view),
-        "distributions": lambda: distributions.violins(view),
-        "dynamics": lambda: dynamics.over_time(view, examples),
-        "snapshots": lambda: dynamics.snapshots(view, examples, payoffs=False) if few else None,
-        "payoffs": lambda: dynamics.snapshots(view, examples, payoffs=True) if few else None,
-        "degrees": lambda: degrees.cooperation(view, examples),
-        "recorded": lambda: dynamics.recorded(view, examples),
-        "policy": lambda: policy.probabilities(view, examples),
-    }
+    example_runs = view.runs[view.runs["point"].isin(examples["point"])]
+    # Titles and columns name the settings that vary in the whole view, so these are inputs of every figure.
+    words = [view.varying, list(view.runs.columns), captions.versions(view)]
+    of_grid = _fingerprint(view.runs, words, view.outcome)
+    of_examples = _fingerprint(example_runs, words, examples["point"].tolist())
+    of_dynamics = f"{of_examples} {dynamics.series_of_outcome(view)} {len(view.points)}"
+
+    found = [
+        Plan("cooperation", of_grid, partial(curves.figure_of, view)),
+        Plan("phase-diagram", of_grid, partial(phase.figure_of, view)),
+        Plan("distributions", of_grid, partial(distributions.figure_of, view)),
+        Plan("dynamics", of_dynamics, partial(dynamics.figure_of, view, examples)),
+    ]
+    if len(view.points) <= FEW_POINTS:
+        typical_runs = snapshots.typical_runs(view)
+        of_typical_runs = _fingerprint(typical_runs, words, view.outcome)
+        found += [
+            Plan("snapshots", of_typical_runs, partial(snapshots.figure_of, view, typical_runs, payoffs=False)),
+            Plan("payoffs", of_typical_runs, partial(snapshots.figure_of, view, typical_runs, payoffs=True)),
+        ]
+    found += [
+        Plan("degrees", of_examples, partial(degrees.figure_of, view, examples)),
+        Plan("recorded", of_examples, partial(dynamics.figure_of_recorded, view, examples)),
+        Plan("policy", of_examples, partial(policy.figure_of, view, examples)),
+    ]
     prefix = f"{view.name}-" if view.name else ""
-    with styled():
-        return [picture(prefix + name, *made) for name, make in makers.items() if (made := make())]
+    return [plan._replace(name=prefix + plan.name) for plan in found]
 
 
-def draw_boundary(thresholds: pd.DataFrame) -> list[Picture]:
-    with styled():
-        made = phase.boundary(thresholds)
-        return [picture("phase-boundary", *made)] if made else []
+def boundary_plan(thresholds: pd.DataFrame) -> Plan:
+    """The figure of what threshold searches found."""
+    return Plan("phase-boundary", _fingerprint(thresholds), partial(phase.figure_of_boundary, thresholds))
+
+
+def _fingerprint(table: pd.DataFrame, *more: object) -> str:
+    """A short text that changes with any cell of the table, and with anything else that is given."""
+    return digest(repr([table.to_numpy().tolist(), *more]).encode(errors="replace"))
+
+
+def _examples(view: View) -> pd.DataFrame:
+    """The grid points that get panels of their own.
+
+    They are all the points, if those are few. Otherwise they are the two ends of a middle curve, and the point on it
+    whose mean is nearest the middle of the curve's range.
+    """
+    points = view.points
+    if len(points) <= FEW_POINTS:
+        return points
+    if view.axes:
+        x = view.axes[0]
+        lines = [rows for _, rows in curves.lines(points, [name for name in view.varying if name != x], x)]
+        with_more = _points_with_more_to_show(view)
+        lines = [rows for rows in lines if rows["point"].isin(with_more).any()] or lines
+        points = lines[len(lines) // 2]
+    middle = (points["mean"].min() + points["mean"].max()) / 2
+    distances = (points["mean"] - middle).abs().fillna(float("inf"))
+    return points.iloc[sorted({0, int(distances.argmin()), len(points) - 1})]
+
+
+def _points_with_more_to_show(view: View) -> set[str]:
+    """The grid points whose code recorded a series, or whose mean degree shows that their network is irregular."""
+    runs = view.runs
+    has_recorded = runs[[f"late_{name}" for name in view.results.recorded]].notna().any(axis=1)
+    is_irregular = (2 * runs["edges"]) % runs["nodes"] > 0
+    return set(runs["point"][has_recorded | is_irregular])

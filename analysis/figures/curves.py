@@ -1,108 +1,291 @@
-"""Final cooperation against a setting, with the theory's thresholds above it."""
+"""The outcome at each grid point: its mean, the mean's interval, and the single runs behind it.
 
-from typing import Any
+`draw` puts them against a numeric setting, and `draw_rows` gives each grid point a row. `figure_of` is the report's
+main figure, which uses whichever suits the grid.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from spgg.model.settings import applies
 
-from .. import labels, theory
-from ..intervals import EDGE
+from .. import intervals, labels, theory
+from ..outcomes import SHARE, Outcome
 from ..summary import groups
 from ..views import View
-from . import style
+from . import captions, numbers, style
+from .pictures import Drawing
 
 MOST_LINES = 12
-MOST_POINTS = 60
+MOST_ROWS = 60
+# With more lines than this, the wide intervals of runs that all end at a bound would hide the data.
+_FEW_LINES = 3
+# More dots than this would make a PDF slow to open, so it holds them as an image.
+_MOST_VECTOR_DOTS = 2000
+_MEAN_COLUMNS = ["runs", "mean", "interval_low", "interval_high", "interval_method"]
+
+THEORY_KEY = (
+    {"label": "theory: threshold", "marker": "|", "markersize": 7, "markeredgewidth": 1.6, "linewidth": 0},
+    {"label": "theory: bistable", "linewidth": 3, "alpha": 0.4},
+)
 
 
-def lines(points: pd.DataFrame, names: list[str], x: str) -> list[tuple[dict[str, Any], pd.DataFrame]]:
-    return [(key, rows.sort_values(x)) for key, rows in groups(points, names)]
+class Drawn(NamedTuple):
+    """What a legend and a caption need to know about a panel of curves."""
+
+    lines: list[Line2D]
+    has_theory: bool
+    has_baseline: bool
+    omits_intervals: bool
 
 
-def spread(items: list[Any], most: int) -> list[Any]:
-    """At most `most` of the items, evenly spaced."""
-    return [
-        items[index] for index in np.unique(np.linspace(0, len(items) - 1, min(most, len(items))).round()).astype(int)
-    ]
+def lines(points: pd.DataFrame, settings: list[str], x: str) -> list[tuple[dict[str, Any], pd.DataFrame]]:
+    """Each combination of values of these settings, with its grid points in the order of `x`."""
+    return [(values, rows.sort_values(x)) for values, rows in groups(points, settings)]
 
 
-def _split(view: View, others: list[str]) -> tuple[list[str], list[str]]:
-    """The settings that lines stand for, and those that panels stand for."""
-    if len(others) < 2 or len(view.points[others].drop_duplicates()) <= 4:
-        return others, []
-    most = max(others, key=lambda name: view.points[name].nunique())
-    return [most], [name for name in others if name != most]
+def outcomes_by_point(view: View) -> dict[str, pd.Series]:
+    """For each grid point, the outcomes of those of its runs that have one, indexed by seed."""
+    by_seed = view.runs.set_index("seed")
+    outcomes = view.outcome.values(by_seed)
+    return {str(point): values.dropna() for point, values in outcomes.groupby(by_seed["point"].to_numpy())}
 
 
-def mark_theory(axes: Axes, predicted: theory.Prediction, height: float, colour: Any) -> None:
-    """The bistable band as a bar above the data, and the threshold as a tick on it."""
-    axes.plot([predicted.band_low, predicted.band_high], [height] * 2, color=colour, lw=3, alpha=0.4, scalex=False)
-    axes.plot([predicted.threshold], [height], color=colour, marker="|", ms=6, mew=1.6, scalex=False)
+def outcome_limits(outcome: Outcome) -> tuple[float, float] | None:
+    """An axis's limits for the whole range of an outcome, with a margin. None if it has no known bounds."""
+    if outcome.bounds is None:
+        return None
+    low, high = outcome.bounds
+    margin = 0.03 * (high - low)
+    return low - margin, high + margin
 
 
-def against_setting(view: View) -> tuple[Figure, str]:
+def attach_numbers(axes: Axes, view: View, points: pd.DataFrame, outcomes: dict[str, pd.Series] | None) -> None:
+    """Attach a row for each grid point, with its mean, its interval and any `outcomes` of its single runs."""
+    table = points[_MEAN_COLUMNS].reset_index(drop=True)
+    table.insert(0, "outcome", view.outcome.name)
+    if outcomes is not None:
+        by_seed = pd.DataFrame([outcomes[point].to_dict() for point in points["point"]], index=table.index)
+        table = pd.concat([table, by_seed.sort_index(axis=1).add_prefix("seed_")], axis=1)
+    numbers.attach(axes, numbers.beside_settings(view, points, table))
+
+
+def _spread(count: int) -> np.ndarray:
+    """Even offsets between −1 and 1, which keep equal runs from hiding one another."""
+    return np.linspace(-1, 1, count + 2)[1:-1]
+
+
+def _draw_dots(axes: Axes, x: np.ndarray, y: np.ndarray, colour: Any) -> None:
+    """Draw single runs, behind their means."""
+    look: Any = {"color": colour, "markersize": 2.4, "markeredgewidth": 0, "alpha": 0.55, "zorder": 1.5}
+    axes.plot(x, y, "o", rasterized=len(x) > _MOST_VECTOR_DOTS, **look)
+
+
+def _draw_runs(axes: Axes, places: pd.Series, runs: list[pd.Series], half_width: float, colour: Any) -> None:
+    """Draw the runs of each grid point side by side around its place on the x axis."""
+    x = [place + half_width * _spread(len(values)) for place, values in zip(places, runs, strict=True)]
+    _draw_dots(axes, np.concatenate(x), np.concatenate(runs), colour)
+
+
+def _draw_theory(axes: Axes, predicted: theory.Prediction, height: float, colour: Any) -> None:
+    """Draw the bistable band as a bar above the data, and the threshold as a tick on it."""
+    band = [predicted.band_low, predicted.band_high]
+    axes.plot(band, [height, height], color=colour, linewidth=3, alpha=0.4)
+    axes.plot([predicted.threshold], [height], color=colour, marker="|", markersize=6, markeredgewidth=1.6)
+
+
+def _draw_baseline(axes: Axes, point: pd.Series, label: str, look: dict[str, Any]) -> Line2D:
+    """Draw a grid point that does not have the x axis's setting as a level line, with its interval as a band."""
+    if point["runs"] > 1 and pd.notna(point["interval_low"]):
+        axes.axhspan(point["interval_low"], point["interval_high"], color=look["color"], alpha=0.1, linewidth=0)
+    return axes.axhline(point["mean"], label=label, color=look["color"], linestyle=look["linestyle"])
+
+
+def _is_unanimous(points: pd.DataFrame, outcome: Outcome) -> pd.Series:
+    """Whether each grid point's mean lies at a bound of the outcome."""
+    if outcome.bounds is None:
+        return pd.Series(False, points.index)
+    low, high = outcome.bounds
+    margin = intervals.EDGE * (high - low)
+    return ~points["mean"].between(low + margin, high - margin)
+
+
+def line_looks(view: View, by_line: list[str], most: int | None = None) -> dict[str, dict[str, Any]]:
+    """A look for each combination of the settings `by_line`, under its label. With `most`, only for so many."""
+    versions = captions.versions(view)
+    described = [labels.point(values, rows.iloc[0], versions) for values, rows in groups(view.points, by_line)]
+    names = list(dict.fromkeys(described))
+    names = style.evenly_chosen(names, most or len(names))
+    return dict(zip(names, style.looks(len(names)), strict=True))
+
+
+def draw(
+    axes: Axes,
+    view: View,
+    points: pd.DataFrame,
+    x: str,
+    by_line: list[str],
+    looks: dict[str, dict[str, Any]],
+    show_runs: bool = True,
+) -> Drawn:
+    """Draw these of the view's grid points against `x`, with a line for each combination of the settings `by_line`.
+
+    `looks` is from `line_looks`. A line that has none is left out.
+    """
+    outcomes = outcomes_by_point(view)
+    versions = captions.versions(view)
+    x_values = np.unique(view.points[x].dropna())
+    x_range = float(np.ptp(x_values)) or 1.0
+    closest = np.diff(x_values).min(initial=x_range)
+    dots_half_width = min(0.3 * closest, 0.025 * x_range)
+
+    handles = []
+    theory_heights = []
+    has_baseline = False
+    omits_intervals = False
+    for values, rows in lines(points, by_line, x):
+        first = rows.iloc[0]
+        name = labels.point(values, first, versions)
+        if name not in looks:
+            continue
+        look = looks[name]
+        label = style.wrapped(name, 40)
+        attach_numbers(axes, view, rows, outcomes if show_runs else None)
+        if pd.isna(first[x]) or not applies(x, first):
+            handles.append(_draw_baseline(axes, first, label, look))
+            has_baseline = True
+            continue
+
+        handles += axes.plot(rows[x], rows["mean"], label=label, **look)
+        with_interval = rows[rows["runs"] > 1]
+        if len(looks) > _FEW_LINES:
+            unanimous = _is_unanimous(with_interval, view.outcome)
+            omits_intervals |= bool(unanimous.any())
+            with_interval = with_interval[~unanimous]
+        limits = with_interval["interval_low"], with_interval["interval_high"]
+        axes.vlines(with_interval[x], *limits, color=look["color"], alpha=0.6, linewidth=0.8)
+        if show_runs:
+            runs = [outcomes[point] for point in rows["point"]]
+            _draw_runs(axes, rows[x], runs, dots_half_width, look["color"])
+
+        predicted = theory.predict(first, x) if view.outcome.is_cooperation and len(rows) > 1 else None
+        if predicted and np.nanmin(predicted) <= x_values[-1] and np.nanmax(predicted) >= x_values[0]:
+            theory_heights.append(1.07 + 0.035 * list(looks).index(name))
+            _draw_theory(axes, predicted, theory_heights[-1], look["color"])
+            prediction = pd.DataFrame([predicted]).add_prefix("theory_")
+            numbers.attach(axes, numbers.beside_settings(view, rows, prediction).drop(columns="point"))
+
+    margin = 0.035 * x_range
+    axes.set_xlim(x_values[0] - margin, x_values[-1] + margin)
+    _scale_outcome_axis(axes, view.outcome, max(theory_heights, default=None))
+    axes.set_xlabel(style.plain(labels.axis(x)))
+    axes.set_ylabel(style.plain(view.outcome.label))
+    return Drawn(handles, bool(theory_heights), has_baseline, omits_intervals)
+
+
+def _scale_outcome_axis(axes: Axes, outcome: Outcome, highest_mark: float | None) -> None:
+    """Show a bounded outcome's whole range, so that a flat curve looks flat, and leave room for the theory's marks."""
+    limits = outcome_limits(outcome)
+    if limits is None:
+        return
+    bottom, top = limits
+    if highest_mark is not None:
+        top = highest_mark + 0.03
+    if not axes.get_autoscaley_on():  # a panel that shares this axis may need more room
+        top = max(top, axes.get_ylim()[1])
+    if outcome.bounds == SHARE:
+        axes.set_yticks(np.linspace(0, 1, 5))
+    axes.set_ylim(bottom, top)
+
+
+def legend_entries(panels: list[Drawn]) -> list[Line2D]:
+    """The lines that have a label, and a key to the theory's marks if there are any."""
+    entries = [line for panel in panels for line in panel.lines if not str(line.get_label()).startswith("_child")]
+    entries = [line for line in entries if line.get_label()]
+    if any(panel.has_theory for panel in panels):
+        entries += [Line2D([], [], color=style.GREY, **look) for look in THEORY_KEY]  # type: ignore[arg-type]
+    return entries
+
+
+def draw_rows(axes: Axes, view: View, points: pd.DataFrame, show_runs: bool = True) -> None:
+    """Draw each of these grid points in a row of its own, with the outcome along the x axis."""
+    outcomes = outcomes_by_point(view)
+    rows = np.arange(len(points))
+    if show_runs:
+        runs = [outcomes[point] for point in points["point"]]
+        heights = [row + 0.35 * _spread(len(values)) for row, values in zip(rows, runs, strict=True)]
+        _draw_dots(axes, np.concatenate(runs), np.concatenate(heights), "black")
+    several = (points["runs"] > 1).to_numpy()
+    colour = style.COLOURS[0]
+    axes.hlines(rows[several], points["interval_low"][several], points["interval_high"][several], color=colour)
+    axes.plot(points["mean"], rows, "o", markersize=4.5, color=colour, markerfacecolor="none", markeredgewidth=1.1)
+    axes.set_yticks(rows, captions.titles(view, points, width=30))
+    axes.set_ylim(len(points) - 0.5, -0.5)
+    axes.set_xlabel(style.plain(view.outcome.label))
+    if limits := outcome_limits(view.outcome):
+        axes.set_xlim(*limits)
+    attach_numbers(axes, view, points, outcomes if show_runs else None)
+
+
+def figure_of(view: View) -> Drawing:
+    """The report's main figure."""
+    return _curves_figure(view) if view.axes else _rows_figure(view)
+
+
+def _lines_and_panels(view: View, settings: list[str]) -> tuple[list[str], list[str]]:
+    """Divide the settings into those that lines stand for, and those that panels stand for."""
+    if len(settings) < 2 or len(view.points[settings].drop_duplicates()) <= 4:
+        return settings, []
+    with_most_values = max(settings, key=lambda name: view.points[name].nunique())
+    return [with_most_values], [name for name in settings if name != with_most_values]
+
+
+def _curves_figure(view: View) -> Drawing:
     x = view.axes[0]
-    by_line, by_panel = _split(view, [name for name in view.varying if name != x])
+    by_line, by_panel = _lines_and_panels(view, [name for name in view.varying if name != x])
     all_panels = list(groups(view.points, by_panel))
-    all_names = list(dict.fromkeys(labels.point(key, rows.iloc[0]) for key, rows in groups(view.points, by_line)))
-    shown, names = spread(all_panels, style.MOST_PANELS), spread(all_names, MOST_LINES)
-    looks = dict(zip(names, style.looks(len(names)), strict=True))
-    width, height = (6.4, 3.6) if len(shown) == 1 else (3.9, 3.1)
-    figure, axes = style.panels(len(shown), 2, width, height, sharex=True, sharey=True)
-    top = 1.03
-    for panel, (key, points) in zip(axes, shown, strict=True):
-        panel.set_title(style.wrapped(labels.point(key, points.iloc[0]), 50))
-        for line, rows in lines(points, by_line, x):
-            if not (look := looks.get(name := labels.point(line, rows.iloc[0]))):
-                continue
-            if not applies(x, row := rows.iloc[0]) or row[x] != row[x]:  # a baseline that does not have this setting
-                look |= {"ls": "--", "marker": ""}
-                panel.axhline(row["mean"], **look)
-                continue
-            panel.plot(rows[x], rows["mean"], **look)
-            # Where runs are unanimous, every curve's interval is the same, and together they would hide the data.
-            mixed = rows[rows["mean"].between(EDGE, 1 - EDGE)]
-            panel.vlines(mixed[x], mixed["ci_low"], mixed["ci_high"], color=look["color"], alpha=0.45, lw=0.9)
-            if len(rows) > 1 and (predicted := theory.predict(rows.iloc[0], x)):
-                level = 1.06 + 0.032 * names.index(name)
-                mark_theory(panel, predicted, level, look["color"])
-                top = max(top, level + 0.03)
-    low, high = view.points[x].min(), view.points[x].max()
-    axes[0].set(
-        xlim=(low - (high - low) / 50, high + (high - low) / 50), ylim=(-0.03, top), yticks=np.linspace(0, 1, 5)
-    )
-    style.label(axes, labels.axis(x), style.COOPERATION)
+    shown_panels = style.evenly_chosen(all_panels, style.MOST_PANELS)
+    looks = line_looks(view, by_line, MOST_LINES)
 
-    key_lines = [Line2D([], [], label=style.wrapped(name, 28), **look) for name, look in looks.items() if name]
-    caption = f"Mean final cooperation against {labels.axis(x)}. Upright lines are 95% intervals; "
-    caption += "those of means at 0 or 1 are in the table."
-    if top > 1.03:
-        key_lines.append(Line2D([], [], color=style.GREY, marker="|", ms=7, mew=1.6, lw=0, label="theory: threshold"))
-        key_lines.append(Line2D([], [], color=style.GREY, lw=3, alpha=0.4, label="theory: bistable"))
-        caption += " The bars above show each curve's predicted threshold and bistable band."
-    if key_lines:
-        figure.legend(handles=key_lines, loc="outside right center")
-    if len(shown) < len(all_panels) or len(names) < len(all_names):
-        caption += " Only some of the grid's curves are shown."
-    return figure, caption
+    is_crowded = len(looks) > 4
+    height = 2.9 if is_crowded and len(shown_panels) == 1 else 2.1
+    figure, grid = style.panels(len(shown_panels), 2, height, wide=is_crowded, sharex=True, sharey=True)
+    panels = []
+    for axes, (values, points) in zip(grid, shown_panels, strict=True):
+        axes.set_title(style.wrapped(labels.point(values, points.iloc[0], captions.versions(view)), 50))
+        panels.append(draw(axes, view, points, x, by_line, looks))
+    style.keep_outer_labels(grid)
+    style.shared_legend(figure, legend_entries(panels))
+
+    sentences = [f"Mean {view.outcome.label} against {labels.axis(x)}."]
+    if view.points["runs"].max() > 1:
+        sentences.append("Small dots are single runs, spread sideways, and upright lines are 95% intervals.")
+    sentences.append(captions.method(view.points))
+    if any(panel.omits_intervals for panel in panels):
+        sentences.append("The intervals of means at either end of the scale are not drawn, and are in the table.")
+    if any(panel.has_baseline for panel in panels):
+        sentences.append("A level line with a band is a grid point that does not have this setting.")
+    if any(panel.has_theory for panel in panels):
+        sentences.append("The bars above show each curve's predicted threshold and bistable band.")
+    if len(shown_panels) < len(all_panels) or len(looks) < len(line_looks(view, by_line)):
+        sentences.append("Only some of the grid's curves are shown.")
+    return Drawing(figure, " ".join(sentences))
 
 
-def by_point(view: View) -> tuple[Figure, str]:
-    """For grids with no numeric axis: a row per grid point."""
-    points = view.points.head(MOST_POINTS)
-    figure, (axes,) = style.panels(1, 1, 6.0, 0.6 + 0.34 * len(points))
-    for row, point in enumerate(points["point"]):
-        outcomes = view.runs_of(point)["final_cooperation"]
-        axes.plot(outcomes, row + np.linspace(-0.25, 0.25, len(outcomes) + 2)[1:-1], ".", color=style.GREY, alpha=0.35)
-    errors = [points["mean"] - points["ci_low"], points["ci_high"] - points["mean"]]
-    axes.errorbar(points["mean"], range(len(points)), xerr=errors, fmt="o", ms=5, color=style.COOPERATOR, capsize=3)
-    names = [style.wrapped(name, 44) for name in labels.points(points, view.varying or [view.main])]
-    axes.set_yticks(range(len(points)), names)
-    axes.set(xlim=(-0.03, 1.03), ylim=(len(points) - 0.5, -0.5), xlabel="final cooperation")
-    caption = "Final cooperation of each run (grey), and the mean with its 95% interval."
-    return figure, caption + f" The first {MOST_POINTS} grid points are shown." * (len(view.points) > MOST_POINTS)
+def _rows_figure(view: View) -> Drawing:
+    points = view.points.head(MOST_ROWS)
+    title_lines = max(title.count("\n") + 1 for title in captions.titles(view, points, width=30))
+    row_height = max(0.3, 0.14 * title_lines)
+    figure, (axes,) = style.panels(1, 1, 0.3 + row_height * len(points), wide=title_lines > 1)
+    draw_rows(axes, view, points)
+    sentences = [
+        f"The {view.outcome.label} of each run (dots), and the mean (ring) with its 95% interval.",
+        captions.method(points),
+    ]
+    if len(view.points) > MOST_ROWS:
+        sentences.append(f"The first {MOST_ROWS} grid points are shown.")
+    return Drawing(figure, " ".join(sentences))

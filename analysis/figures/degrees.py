@@ -1,43 +1,86 @@
-"""Who cooperates on a network."""
+"""Who cooperates on a network: final cooperation against the agents' degree."""
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
+from matplotlib.axes import Axes
 
 from .. import intervals
+from ..outcomes import SHARE
 from ..views import View
-from . import style
-from .dynamics import titles
+from . import captions, numbers, style
+from .pictures import Drawing
 
 MOST_RUNS = 200
 
 
-def cooperation(view: View, points: pd.DataFrame) -> tuple[Figure, str] | None:
-    tables = {}
-    for point, title in zip(points["point"], titles(view, points), strict=True):
-        runs = view.runs_of(point).head(MOST_RUNS)
-        stored = {name: view.results.lists(runs, "degrees", name) for name in ("degree", "agents", "cooperators")}
-        rows = [
-            pd.DataFrame({name: own[run] for name, own in stored.items()} | {"run": run}) for run in stored["degree"]
-        ]
-        if rows and (table := pd.concat(rows))["degree"].nunique() > 1:
-            tables[title] = table
+def _counts(view: View, point: str) -> pd.DataFrame | None:
+    """A row per run and degree, with its `agents` and final `cooperators`. None unless the degrees differ."""
+    runs = view.runs_of(point).head(MOST_RUNS)
+    stored = {name: view.results.lists(runs, "degrees", name) for name in ("degree", "agents", "cooperators")}
+    tables = [
+        pd.DataFrame({name: by_run[run] for name, by_run in stored.items()}).assign(run=run) for run in stored["degree"]
+    ]
     if not tables:
         return None
-    figure, axes = style.panels(len(tables), 3, 2.7 if len(tables) > 1 else 5, 2.3, sharex=True, sharey=True)
-    for panel, (title, table) in zip(axes, tables.items(), strict=True):
-        table = table.assign(band=np.floor(2 * np.log2(table["degree"])), ends=table["degree"] * table["agents"])
-        for _, band in table.groupby("band"):
-            by_run = band.groupby("run")[["cooperators", "agents"]].sum()
-            shares = (by_run["cooperators"] / by_run["agents"]).to_numpy()
-            x = band["ends"].sum() / band["agents"].sum()
-            panel.plot([x, x], intervals.bounded_interval(shares), color=style.COOPERATOR, alpha=0.45, lw=0.9)
-            panel.plot(x, shares.mean(), "o", color=style.COOPERATOR)
-        panel.set(title=title, xscale="log", ylim=(-0.03, 1.03))
-        panel.xaxis.set_major_formatter("{x:g}")
-        panel.xaxis.set_minor_formatter(lambda x, _: f"{x:g}" if f"{x:g}"[0] in "25" else "")
-    style.label(axes, "degree", "final cooperation")
-    return (
-        figure,
-        "Final cooperation among agents of about the same degree: the mean over the runs, with its 95% interval.",
-    )
+    counts = pd.concat(tables, ignore_index=True)
+    counts = counts[counts["degree"] > 0]  # the axis is logarithmic
+    return counts if counts["degree"].nunique() > 1 else None
+
+
+def _draw(axes: Axes, counts: pd.DataFrame) -> pd.DataFrame:
+    """Draw the cooperation in each band of degrees, two bands to a doubling. Returns a row for each band."""
+    rows = []
+    dots = []
+    for _, band in counts.groupby(np.floor(2 * np.log2(counts["degree"]))):
+        by_run = band.groupby("run")[["cooperators", "agents"]].sum()
+        shares = (by_run["cooperators"] / by_run["agents"]).to_numpy()
+        mean_degree = np.average(band["degree"], weights=band["agents"])
+        interval = intervals.mean_interval(shares, SHARE)
+        rows.append(
+            {
+                "mean_degree": mean_degree,
+                "runs": len(shares),
+                "mean": shares.mean(),
+                "interval_low": interval.low,
+                "interval_high": interval.high,
+                "interval_method": interval.method,
+            }
+        )
+        sideways = np.geomspace(1 / 1.08, 1.08, len(shares) + 2)[1:-1]
+        dots.append(np.stack([mean_degree * sideways, shares]))
+    bands = pd.DataFrame(rows)
+
+    colour = style.COOPERATOR
+    axes.plot(*np.concatenate(dots, axis=1), "o", color=colour, markersize=2.4, markeredgewidth=0, alpha=0.5)
+    several = bands[bands["runs"] > 1]  # a degree that one run alone reached keeps its small dot
+    limits = several["interval_low"], several["interval_high"]
+    axes.vlines(several["mean_degree"], *limits, color=colour, alpha=0.6, linewidth=0.8)
+    axes.plot(several["mean_degree"], several["mean"], "o", color=colour)
+    axes.set(xscale="log", ylim=(-0.03, 1.03), xlabel="degree", ylabel="final cooperation")
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.xaxis.set_minor_formatter(_label_twos_and_fives)
+    return bands
+
+
+def _label_twos_and_fives(degree: float, _position: int) -> str:
+    """Of the ticks between powers of ten, label 2, 5, 20, 50 and so on."""
+    label = f"{degree:g}"
+    return label if label[0] in "25" else ""
+
+
+def figure_of(view: View, points: pd.DataFrame) -> Drawing | None:
+    """A panel for each of these grid points whose agents differ in degree."""
+    counts = {point: table for point in points["point"] if (table := _counts(view, point)) is not None}
+    if not counts:
+        return None
+    points = points[points["point"].isin(list(counts))]
+    figure, grid = style.panels(len(points), 3, 1.8, sharex=True, sharey=True)
+    all_bands = []
+    for place, (axes, title) in enumerate(zip(grid, captions.titles(view, points), strict=True)):
+        bands = _draw(axes, counts[points["point"].iloc[place]])
+        axes.set_title(title)
+        numbers.attach(axes, numbers.beside_settings(view, points.iloc[[place]], bands))
+        all_bands.append(bands)
+    style.keep_outer_labels(grid)
+    caption = "Final cooperation among agents of about the same degree: single runs, and their mean with its interval."
+    return Drawing(figure, f"{caption} {captions.method(pd.concat(all_bands, ignore_index=True))}")

@@ -1,109 +1,140 @@
-"""How runs unfold: shares over time, and pictures of the agents."""
+"""How runs unfold: a stored series against the step, as the mean over a grid point's runs and as single runs."""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
+from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from spgg.model.rewards import punishment_terms
+from spgg.stacks.record import SERIES
 
-from .. import labels
 from ..views import View
-from . import agents, style
+from . import captions, numbers, style
+from .pictures import Drawing
 
-MOST_TRACES = 20
+MOST_SINGLE_RUNS = 20
 MOST_RECORDED = 6
-MOST_REDRAWN = 200_000  # agents. A picture needs its generated network drawn again, at a kilobyte each
+_MOST_STEPS = 400
+_AXIS_LABELS = {"cooperation": "share of cooperators", "payoff": "mean payoff", "reward": "mean reward"}
 
 
-def titles(view: View, points: pd.DataFrame) -> list[str]:
-    return [style.wrapped(title, 28) for title in labels.points(points, view.varying or ["algorithm", view.main])]
+class Traces(NamedTuple):
+    """One series of one grid point."""
+
+    steps: np.ndarray
+    by_seed: pd.DataFrame  # a row for each step and a column for each run, with NaN where nothing was stored
+
+    @property
+    def mean(self) -> np.ndarray:
+        return self.by_seed.mean(axis=1).to_numpy()
 
 
-def _traces(view: View, point: str, name: str) -> tuple[np.ndarray, np.ndarray]:
-    """Steps that are evenly spread on a log scale, and each run's values at them."""
+def series_of_outcome(view: View) -> str:
+    """The series that the outcome sums up, such as `payoff` for `final_payoff`. Cooperation if there is none."""
+    when, _, name = view.outcome.name.partition("_")
+    if when in ("final", "late") and name in (*SERIES, *view.results.recorded):
+        return name
+    return "cooperation"
+
+
+def read(view: View, point: str, series: str) -> Traces:
+    """Each run's values at steps that are evenly spread on a logarithmic scale."""
     runs = view.runs_of(point)
-    steps, found = np.unique(np.r_[0, np.geomspace(1, runs["steps"].iloc[0], 400).round()]), {}
-    for run, own in view.results.each_series(runs, [name]):
-        known = ~np.isnan(own[name])
-        found[run] = (
-            np.interp(steps, own["step"][known], own[name][known], np.nan, np.nan) if known.any() else steps * np.nan
-        )
-    return steps, np.array([found[run] for run in runs["run"]])
+    last_step = runs["steps"].iloc[0]
+    steps = np.unique(np.r_[0, np.geomspace(1, last_step, _MOST_STEPS).round()]).astype(int)
+    by_run = {}
+    for run, stored in view.results.each_series(runs, [series]):
+        known = ~np.isnan(stored[series])
+        by_run[run] = np.full(len(steps), np.nan)
+        if known.any():
+            by_run[run] = np.interp(steps, stored["step"][known], stored[series][known], left=np.nan, right=np.nan)
+    by_seed = {f"seed_{seed}": by_run[run] for run, seed in zip(runs["run"], runs["seed"], strict=True)}
+    return Traces(steps, pd.DataFrame(by_seed))
 
 
-def recorded(view: View, points: pd.DataFrame) -> tuple[Figure, str] | None:
-    names = [name for name in view.results.recorded if view.runs[f"late_{name}"].notna().any()][:MOST_RECORDED]
+def draw(
+    axes: Axes, view: View, point: pd.DataFrame, series: str, look: dict[str, Any], show_runs: bool = True
+) -> Line2D | None:
+    """Draw a series of the grid point in the one row of `point`. `look` holds the arguments for the mean's line.
+
+    Returns that line, or None if the runs do not have this series.
+    """
+    traces = read(view, point["point"].item(), series)
+    if np.isnan(traces.mean).all():
+        return None
+    table = pd.DataFrame({"series": series, "step": traces.steps, "mean": traces.mean})
+    if show_runs:
+        single_runs = traces.by_seed.iloc[:, :MOST_SINGLE_RUNS]
+        axes.plot(traces.steps, single_runs.to_numpy(), color=look["color"], linewidth=0.4, alpha=0.3)
+        table = pd.concat([table, single_runs], axis=1)
+    (line,) = axes.plot(traces.steps, traces.mean, linewidth=1.4, markevery=0.15, zorder=3, **look)
+    axes.set_ylabel(style.plain(_AXIS_LABELS.get(series, series)))
+    if series == "cooperation":
+        axes.set_ylim(-0.03, 1.03)
+    numbers.attach(axes, numbers.beside_settings(view, point, table))
+    return line
+
+
+def draw_together(axes: Axes, view: View, points: pd.DataFrame, series: str, show_runs: bool = True) -> list[Line2D]:
+    """Draw a series of several grid points on one panel. Returns the lines of the means."""
+    lines = []
+    titles = captions.titles(view, points, width=40)
+    for place, look in enumerate(style.looks(len(points))):
+        line = draw(axes, view, points.iloc[[place]], series, look | {"label": titles[place]}, show_runs)
+        if line is not None:
+            lines.append(line)
+    style.log_time(axes, int(points["steps"].max()))
+    return lines
+
+
+def figure_of(view: View, points: pd.DataFrame) -> Drawing:
+    """A panel for each of these grid points, with the series that the outcome sums up."""
+    series = series_of_outcome(view)
+    columns = 2 if len(points) == 4 else 3
+    figure, grid = style.panels(len(points), columns, 1.8, sharex=True, sharey=True)
+    key = []
+    for place, (axes, title) in enumerate(zip(grid, captions.titles(view, points), strict=True)):
+        axes.set_title(title)
+        look = {"color": style.COOPERATOR, "label": "cooperators"}
+        line = draw(axes, view, points.iloc[[place]], series, look)
+        if line is None:
+            axes.text(0.5, 0.5, "not recorded", transform=axes.transAxes, horizontalalignment="center")
+        elif series == "cooperation":
+            steps, cooperators = (np.asarray(data) for data in line.get_data())
+            defectors = axes.plot(steps, 1 - cooperators, color=style.DEFECTOR, linestyle="--", label="defectors")
+            key = [line, *defectors]
+            axes.set_ylabel("share of agents")
+        axes.set_xlabel("step")
+    style.log_time(grid[0], int(points["steps"].max()))
+    style.keep_outer_labels(grid)
+    style.shared_legend(figure, key)
+
+    subject = "The shares of the strategies" if series == "cooperation" else f"The series {series}"
+    where = "" if len(points) == len(view.points) else f", at {len(points)} of the grid's {len(view.points):,} points"
+    thin = "the cooperators of " if series == "cooperation" else ""
+    caption = (
+        f"{subject} over time{where}. Thick lines are means over the runs, and thin lines are {thin}up to "
+        f"{MOST_SINGLE_RUNS} single runs."
+    )
+    return Drawing(figure, caption)
+
+
+def figure_of_recorded(view: View, points: pd.DataFrame) -> Drawing | None:
+    """A panel for each series that the user's code recorded at these grid points."""
+    runs = view.runs[view.runs["point"].isin(points["point"])]
+    names = [name for name in view.results.recorded if runs[f"late_{name}"].notna().any()]
     if not names:
         return None
-    figure, axes = style.panels(len(names), 2, 3.4 if len(names) > 1 else 5, 2.4, sharex=True)
-    for point, title, look in zip(points["point"], titles(view, points), style.looks(len(points)), strict=True):
-        for panel, name in zip(axes, names, strict=True):
-            steps, values = _traces(view, point, name)
-            if not np.isnan(values).all():
-                panel.plot(steps, pd.DataFrame(values).mean(), color=look["color"], label=title)
-            panel.set(ylabel=name, xlabel="step")
-    style.log_time(axes[0], int(points["steps"].max()))
-    key = {line.get_label(): line for panel in axes for line in panel.lines}
-    figure.legend(handles=list(key.values()), loc="outside right center")
-    return figure, "What your code recorded: the mean over the runs."
-
-
-def over_time(view: View, points: pd.DataFrame) -> tuple[Figure, str]:
-    count = len(points)
-    figure, axes = style.panels(count, 2 if count == 4 else 3, 2.7 if count > 1 else 5, 2.3, sharey=True, sharex=True)
-    for panel, point, title in zip(axes, points["point"], titles(view, points), strict=True):
-        steps, shares = _traces(view, point, "cooperation")
-        panel.plot(steps, shares[:MOST_TRACES].T, color=style.COOPERATOR, lw=0.4, alpha=0.3)
-        panel.plot(steps, shares.mean(0), color=style.COOPERATOR, lw=1.7)
-        panel.plot(steps, 1 - shares.mean(0), color=style.DEFECTOR, ls="--")
-        panel.set(title=title, ylim=(-0.03, 1.03))
-    style.log_time(axes[0], int(points["steps"].max()))
-    style.label(axes, "step", "share of agents")
-    key = [
-        Line2D([], [], color=style.COOPERATOR, label="cooperators"),
-        Line2D([], [], color=style.DEFECTOR, ls="--", label="defectors"),
-    ]
-    figure.legend(handles=key, loc="outside upper center", ncols=2)
-    which = "" if count == len(view.points) else f", at {count} of the grid's points"
-    return figure, f"Mean shares over time{which}. Thin lines are the cooperators of up to {MOST_TRACES} single runs."
-
-
-def snapshots(view: View, points: pd.DataFrame, payoffs: bool) -> tuple[Figure, str] | None:
-    """Payoffs leave out a user's own term: reading a folder runs no code."""
-    points = points[~points["point"].isin(view.runs["point"][view.runs["agents"] > MOST_REDRAWN])]
-    if points.empty:
-        return None
-    rows, canvases = [], []
-    for point in points["point"]:
-        run = view.runs_of(point)["run"].iloc[0]
-        settings, kept, graph = view.results.settings(run), view.results.snapshots(run), view.results.graph(run)
-        canvases.append(canvas := agents.canvas(graph))
-        added, row = np.sum(list(punishment_terms(settings, graph.states).values()), axis=0), {}
-        for step in [0, *sorted(kept)[1:][-4:]]:
-            cells = kept[step]
-            row[step] = canvas.shown(
-                settings.make_game().payoffs(graph, cells) + added[graph.states_of(cells)] if payoffs else cells
-            )
-        rows.append(row)
-    notes = "".join(dict.fromkeys(canvas.note for canvas in canvases))
-    low, high = 0.0, 1.0
-    if payoffs:
-        low, high = (float(pick([pick(cells) for row in rows for cells in row.values()])) for pick in (np.min, np.max))
-    columns = max(map(len, rows))
-    figure = Figure(figsize=(1.4 * columns + 1.0 + 0.6 * payoffs, 1.55 * len(rows) + 0.35))
-    grid = figure.subplots(len(rows), columns, squeeze=False, subplot_kw={"xticks": [], "yticks": []})
-    for axes, row, canvas, title in zip(grid, rows, canvases, titles(view, points), strict=True):
-        for panel, (step, cells) in zip(axes, row.items(), strict=False):
-            colours = "viridis" if payoffs else style.STRATEGIES
-            image = canvas.draw(panel, cells, cmap=colours, vmin=low, vmax=high)
-            panel.set_title(f"t = {step:,}")
-        for panel in axes[len(row) :]:
-            panel.set_axis_off()
-        axes[0].set_ylabel(style.wrapped(title.replace("\n", " "), 17))
-    if payoffs:
-        figure.colorbar(image, ax=grid, label="payoff after punishment", aspect=12 * len(rows) ** 0.7, shrink=0.9)
-        own = " Your reward term is not included." * bool((points["reward"] != "none").any())
-        return figure, f"Each agent's payoff in the same runs, on one scale.{own}"
-    figure.legend(handles=style.strategy_key(), loc="outside upper center", ncols=2)
-    return figure, "The agents in the run with the lowest seed of each grid point." + notes
+    shown = names[:MOST_RECORDED]
+    figure, grid = style.panels(len(shown), 2, 1.9)
+    lines = []
+    for axes, name in zip(grid, shown, strict=True):
+        lines += draw_together(axes, view, points, name)
+    style.shared_legend(figure, lines)
+    caption = (
+        f"What your code recorded: the mean over the runs, and as thin lines up to {MOST_SINGLE_RUNS} single runs."
+    )
+    if len(shown) < len(names):
+        caption += f" The first {len(shown)} of {len(names)} series are shown."
+    return Drawing(figure, caption)

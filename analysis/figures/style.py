@@ -1,146 +1,212 @@
-"""The one style of all figures. Its colours stay distinct under the common kinds of colour blindness."""
+"""The look of all figures: their widths, fonts, colours and grids of panels.
+
+No meaning rests on hue alone. Lines also differ in marker and dashes, and colour scales run from dark to light.
+"""
 
 import io
 import math
 import textwrap
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import matplotlib as mpl
 import numpy as np
 from matplotlib import font_manager
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
-from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.patches import Patch
+from matplotlib.ticker import NullLocator
 
 from spgg.errors import SpggError
 from spgg.store.files import write_atomically
 
-# Okabe and Ito's palette.
+MILLIMETRE = 1 / 25.4  # Matplotlib's sizes are in inches
+ONE_COLUMN = 86 * MILLIMETRE
+TWO_COLUMNS = 178 * MILLIMETRE
+MOST_PANELS = 12
+
+# Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 MARKERS = "osD^vPX*"
-COOPERATOR, DEFECTOR = COLOURS[:2]
-STRATEGIES = ListedColormap(["#000000", "#FFFFFF"])
+DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 GREY = "#555555"
-COOPERATION = "mean final cooperation"
-MOST_PANELS = 12
-_FONT = "DejaVu Sans"
-_STYLE: Any = {
-    "font.size": 9,
-    "axes.titlesize": 9,
+
+# By strategy number. The vermilion is lighter and the blue darker than Okabe and Ito's, which print as the same grey.
+STRATEGY_COLOURS = (
+    *("#F0763B", "#004488", "#F0E442", "#117733", "#88CCEE", "#000000", "#CC79A7", "#FFFFFF"),
+    *("#882255", "#44AA99", "#999933", "#BBBBBB", "#AA4499", "#663300", "#FFCCCC", "#666666"),
+)
+DEFECTOR, COOPERATOR = STRATEGY_COLOURS[:2]
+
+FONT = "DejaVu Sans"
+# What a saved file needs, whatever the style that its figure was drawn in.
+FILE_SETTINGS: Any = {
+    "pdf.fonttype": 42,  # embed TrueType fonts: journals refuse Type 3
+    "pdf.use14corefonts": False,
+    "savefig.bbox": "standard",  # cropping would change the width
+}
+_SETTINGS: Any = FILE_SETTINGS | {
+    "font.size": 8,
+    "axes.titlesize": 8,
     "axes.titley": 1.0,  # nothing stands above a panel, and looking for it is slow
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.formatter.useoffset": False,
     "legend.frameon": False,
-    "lines.linewidth": 1.3,
+    "legend.fontsize": 7,
+    "legend.handlelength": 2.8,  # long enough to show the dashes beside a marker
+    "legend.columnspacing": 1.2,
+    "lines.linewidth": 1.1,
     "lines.markersize": 3.5,
-    "figure.constrained_layout.use": True,
-    "pdf.fonttype": 42,  # journals refuse Type 3 fonts
-    "text.parse_math": False,  # a $ in a user's file name is a $
 }
 
 
-class Picture(NamedTuple):
-    name: str
-    caption: str
-    png: bytes
-    pdf: bytes
-    width: int  # on a page, in CSS pixels
+def _small_font_file() -> bytes:
+    """Matplotlib's font, cut down to Latin and Greek and named SpggSans."""
+    from fontTools import subset, ttLib
+
+    latin_and_greek = "".join(map(chr, [*range(0x20, 0x100), *range(0x391, 0x3CA)]))
+    options = subset.Options(layout_features=["kern"], legacy_kern=True, name_IDs="*", hinting=False)
+    options.drop_tables += ["FFTM", "MATH"]
+    subsetter = subset.Subsetter(options)
+    subsetter.populate(text=latin_and_greek + "–−…")
+    font = ttLib.TTFont(font_manager.findfont(FONT))
+    subsetter.subset(font)
+    for record in font["name"].names:
+        if record.nameID in (1, 4, 6, 16):  # the family, full, PostScript and typographic names
+            record.string = "SpggSans"
+    content = io.BytesIO()
+    font.save(content)
+    return content.getvalue()
 
 
 @cache
-def _fonts() -> list[str]:
-    """Matplotlib's font, cut down to Latin and Greek. Cutting the whole one for each PDF is a third of a report."""
-    small = Path(mpl.get_cachedir(), f"spgg-sans-{mpl.__version__}.ttf")
-    try:
-        if not small.exists():
-            from fontTools import subset, ttLib
+def _quick_fonts() -> list[str]:
+    """A small copy of the font, and behind it the whole one for any other letter.
 
-            font, content = ttLib.TTFont(font_manager.findfont(_FONT)), io.BytesIO()
-            cutter = subset.Subsetter(
-                subset.Options(layout_features=["kern"], legacy_kern=True, name_IDs="*", hinting=False)
-            )
-            cutter.options.drop_tables += ["FFTM", "MATH"]
-            cutter.populate(text="".join(map(chr, [*range(32, 256), *range(0x391, 0x3CA)])) + "–−…")
-            cutter.subset(font)
-            for record in font["name"].names:
-                if record.nameID in (1, 4, 6, 16):
-                    record.string = "SpggSans"
-            font.save(content)
-            write_atomically(small, content.getvalue())
-        font_manager.fontManager.addfont(small)
+    Each PDF embeds the letters that it uses. Cutting them from the whole font takes a third of a report's time.
+    """
+    path = Path(mpl.get_cachedir(), f"spgg-sans-{mpl.__version__}.ttf")
+    try:
+        if not path.exists():
+            write_atomically(path, _small_font_file())
+        font_manager.fontManager.addfont(path)
     except (SpggError, OSError, RuntimeError):
-        return [_FONT]
-    return ["SpggSans", _FONT]
+        return [FONT]
+    return ["SpggSans", FONT]
 
 
 @contextmanager
-def styled() -> Iterator[None]:
+def styled(fonts: Sequence[str] = ()) -> Iterator[None]:
+    """Use spgg's style inside the block, and restore the user's after it. The default font has no bold or italic."""
     with mpl.rc_context(), warnings.catch_warnings():
         mpl.rcdefaults()
-        mpl.rcParams.update(_STYLE | {"font.family": _fonts()})
+        mpl.rcParams.update(_SETTINGS)
+        mpl.rcParams["font.family"] = list(fonts) or _quick_fonts()
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         yield
 
 
-def picture(name: str, figure: Figure, caption: str) -> Picture:
-    png, pdf = io.BytesIO(), io.BytesIO()
-    figure.set_dpi(200)
-    ConstrainedLayoutEngine().execute(figure)
-    with mpl.rc_context({"figure.constrained_layout.use": False}):
-        figure.set_layout_engine(None)  # with any engine, even "none", it would be drawn twice for each file
-        figure.savefig(png, format="png", dpi=figure.dpi, pil_kwargs={"compress_level": 3})
-        figure.savefig(pdf, format="pdf", dpi=300, metadata={"CreationDate": None})
-    return Picture(name, caption, png.getvalue(), pdf.getvalue(), round(115 * figure.get_figwidth()))
+def panels(
+    count: int, most_columns: int, height: float, wide: bool = False, **shared: Any
+) -> tuple[Figure, list[Axes]]:
+    """Make a figure of `count` panels, each `height` inches high. `shared` may hold `sharex` and `sharey`.
 
-
-def panels(count: int, columns: int, width: float, height: float, **shared: Any) -> tuple[Figure, list[Axes]]:
-    """`count` panels of this size, in rows of about `columns`."""
-    rows = math.ceil(count / columns)
+    A single panel is one column of a journal wide, unless it is `wide`. Any other figure is two columns wide.
+    """
+    rows = math.ceil(count / most_columns)
     columns = math.ceil(count / rows)
-    figure = Figure(figsize=(max(columns * width + 0.8, 5.0), rows * height + 0.4))
-    axes = list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
-    for index in range(count, len(axes)):
-        axes[index].remove()
-        axes[index - columns].tick_params(labelbottom=True)
-    return figure, axes[:count]
+    width = TWO_COLUMNS if wide or columns > 1 else ONE_COLUMN
+    figure = Figure(figsize=(width, rows * height + 0.4))
+    grid = list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
+    for unused in range(count, len(grid)):
+        grid[unused].remove()
+        grid[unused - columns].tick_params(labelbottom=True)
+    return figure, grid[:count]
 
 
-def label(axes: list[Axes], x: str, y: str) -> None:
-    """Name the axes along the bottom and the left of a grid of panels."""
-    columns = axes[0].get_gridspec().ncols  # type: ignore[union-attr]
-    for panel in axes[-columns:]:
-        panel.set_xlabel(x)
-    for panel in axes[::columns]:
-        panel.set_ylabel(y)
+def keep_outer_labels(grid: list[Axes]) -> None:
+    """Leave the names of the axes only along the bottom and the left of a grid of panels."""
+    columns = grid[0].get_gridspec().ncols  # type: ignore[union-attr]
+    for index, panel in enumerate(grid):
+        if index < len(grid) - columns:
+            panel.set_xlabel("")
+        if index % columns:
+            panel.set_ylabel("")
+
+
+def shared_legend(figure: Figure, handles: Sequence[Artist]) -> None:
+    """Put one legend above all panels, with each label once, in as many columns as fit. The figure grows to hold it."""
+    by_label = {str(handle.get_label()): handle for handle in handles}
+    if not by_label:
+        return
+    longest_line = max(len(line) for label in by_label for line in label.splitlines())
+    column_width = 0.45 + 0.056 * longest_line  # inches, for the handle and the letters
+    columns = max(int(figure.get_figwidth() / column_width), 1)
+    rows = math.ceil(len(by_label) / columns)
+    lines_per_row = max(len(label.splitlines()) for label in by_label)
+    figure.set_figheight(figure.get_figheight() + 0.14 * rows * lines_per_row)
+    figure.legend(by_label.values(), by_label, loc="outside upper center", ncols=math.ceil(len(by_label) / rows))
+
+
+def plain(text: str) -> str:
+    """Keep Matplotlib from reading a `$` in a user's text as the start of a formula."""
+    return text.replace("$", r"\$")
 
 
 def wrapped(text: str, width: int = 36) -> str:
-    return textwrap.fill(
-        text.replace(" = ", "\0"), width, max_lines=4, break_on_hyphens=False, placeholder="…"
-    ).replace("\0", " = ")
+    """A label as plain text in up to four lines. No line ends inside `name = value`."""
+    joined = text.replace(" = ", "\0")
+    lines = textwrap.fill(joined, width, max_lines=4, break_on_hyphens=False, placeholder="…")
+    return plain(lines.replace("\0", " = "))
 
 
 def looks(count: int) -> list[dict[str, Any]]:
-    """A colour and a marker for each of `count` lines. Many lines get an ordered scale."""
-    colours = COLOURS if count <= len(COLOURS) else mpl.colormaps["viridis"](np.linspace(0, 0.9, count))
-    return [{"color": colours[index], "marker": MARKERS[index % len(MARKERS)]} for index in range(count)]
+    """A colour, a marker and dashes for each of `count` lines. Many lines get an ordered scale of colours."""
+    colours: Any = COLOURS
+    if count > len(COLOURS):
+        colours = mpl.colormaps["viridis"](np.linspace(0, 0.9, count))
+    return [
+        {"color": colours[line], "marker": MARKERS[line % len(MARKERS)], "linestyle": DASHES[line % len(DASHES)]}
+        for line in range(count)
+    ]
 
 
-def strategy_key() -> list[Patch]:
-    return [Patch(fc=STRATEGIES(index), ec=GREY, label=name) for index, name in ((1, "cooperator"), (0, "defector"))]
+def evenly_chosen(items: list[Any], most: int) -> list[Any]:
+    """At most `most` of the items, evenly spaced from the first to the last."""
+    places = np.linspace(0, len(items) - 1, min(most, len(items))).round().astype(int)
+    return [items[place] for place in places]
 
 
-def log_time(axes: Axes, last: int) -> None:
-    """Logarithmic from step 1, with room for step 0."""
+def strategy_colours(strategies: Sequence[str]) -> dict[str, Any]:
+    """The arguments that make Matplotlib paint each strategy's number in that strategy's colour."""
+    count = len(strategies)
+    return {"cmap": ListedColormap(STRATEGY_COLOURS[:count]), "norm": mpl.colors.Normalize(-0.5, count - 0.5)}
+
+
+def strategy_key(strategies: Sequence[str]) -> list[Patch]:
+    """A legend's entries for these strategies."""
+    return [
+        Patch(facecolor=colour, edgecolor=GREY, linewidth=0.4, label=plain(name))
+        for name, colour in zip(strategies, STRATEGY_COLOURS, strict=False)
+    ]
+
+
+def log_time(axes: Axes, last_step: int) -> None:
+    """Make the x axis logarithmic from step 1, with room for step 0."""
     axes.set_xscale("symlog", linthresh=1, linscale=0.4)
-    ticks = [0, *(10**power for power in range(len(str(last))))]
-    axes.set_xticks(ticks, [f"{tick:,}" for tick in ticks])
-    axes.set_xlim(0, last)
+    ticks = [0, *(10**power for power in range(len(str(last_step))))]
+    labels = [f"{tick:,}" if tick < 10_000 else f"$10^{len(str(tick)) - 1}$" for tick in ticks]
+    if 2 * ticks[-1] <= last_step < 100:  # on a short run there is room for the last step too
+        ticks.append(last_step)
+        labels.append(str(last_step))
+    axes.set_xticks(ticks, labels)
+    axes.xaxis.set_minor_locator(NullLocator())
+    axes.set_xlim(0, last_step)
+    axes.set_xlabel("step")

@@ -28,7 +28,7 @@ def test_figures_suit_the_grid(invent, settings, figures):
     results = invent([Grid.of({"size": 3} | settings)], threshold_at_four)
     report.write(results)
     made = {path.name for path in (results.path / "figures").glob("[!.]*")}
-    assert made == {f"{name}.{kind}" for name in figures.split() for kind in ("png", "pdf")}
+    assert made == {f"{name}.{kind}" for name in figures.split() for kind in ("png", "pdf", "csv")}
     for name in figures.split():
         with Image.open(results.path / f"figures/{name}.png") as image:
             assert round(image.info["dpi"][0]) == 200

@@ -1,0 +1,30 @@
+"""Words that several figures share: the titles of grid points, and the sentences that name an interval's method."""
+
+import pandas as pd
+
+from .. import intervals, labels
+from ..views import View
+from . import style
+
+
+def versions(view: View) -> labels.Versions:
+    """The names that need a fingerprint in this view."""
+    return labels.versions_in(view.points[view.varying])
+
+
+def titles(view: View, points: pd.DataFrame, width: int = 28) -> list[str]:
+    """A title for each of these grid points, with the settings that tell it from the view's others."""
+    settings = view.varying or ["algorithm", view.main]
+    return [style.wrapped(title, width) for title in labels.points(points, settings, versions(view))]
+
+
+def method(points: pd.DataFrame) -> str:
+    """Say how many runs are behind these means, and name the method of their intervals."""
+    fewest, most = points["runs"].min(), points["runs"].max()
+    if most <= 1:
+        return "Each point is a single run, so no interval is drawn."
+    count = f"{most:,}" if fewest == most else f"{fewest:,} to {most:,}"
+    sentences = [f"Each mean is over {count} runs.", intervals.describe(points["interval_method"][points["runs"] > 1])]
+    if fewest == 1:
+        sentences.append("No interval is drawn for a single run.")
+    return " ".join(sentences)

@@ -1,0 +1,392 @@
+"""Draw results for a paper, with the code that draws the report.
+
+`curves`, `time_series`, `phase_diagram` and `snapshot` each fill one Matplotlib panel and return it. `figure` makes
+panels at a journal's width, and `save` writes a figure with its numbers beside it:
+
+    results = spgg.load("results/run")
+    with plots.figure("two-column", columns=2) as (figure, axes):
+        plots.curves(results, ax=axes[0])
+        plots.snapshot(results, where={"r": 4.5}, ax=axes[1])
+    plots.save(figure, "figure1")
+
+No call averages over grid points that differ in a setting: it draws them apart, or asks you to choose.
+"""
+
+import io
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from numbers import Real
+from pathlib import Path
+from typing import Any, Literal
+
+import matplotlib as mpl
+import pandas as pd
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from spgg.errors import SpggError, suggest
+from spgg.stacks.record import SERIES
+from spgg.store.columns import public_names, setting_columns
+from spgg.store.files import write_atomically
+from spgg.store.results import Results
+
+from .figures import curves as curve_panels
+from .figures import dynamics, numbers, phase, snapshots, style
+from .outcomes import Outcome
+from .views import View, by_game
+
+__all__ = ["curves", "figure", "phase_diagram", "save", "snapshot", "time_series"]
+
+_WIDTHS = {"one-column": style.ONE_COLUMN, "two-column": style.TWO_COLUMNS}
+_FILE_ENDINGS = (".pdf", ".png", ".csv")
+_PANEL_SHAPE = 0.72  # its height over its width
+_LARGEST_SIDE = 2000  # millimetres
+_MOST_LINES = 40
+
+
+def curves(
+    results: Results,
+    x: str | None = None,
+    *,
+    where: Mapping[str, Any] | None = None,
+    outcome: str | None = None,
+    outcome_bounds: Sequence[float] | None = None,
+    show_runs: bool = True,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the mean outcome against a setting, with 95% intervals and the single runs.
+
+    Each combination of the other settings gets a line. If no numeric setting varies, each grid point gets a row.
+
+    Args:
+        results: From `spgg.load` or `tune_jobs.sweep`.
+        x: The numeric setting on the x axis. By default it is the one that the report would choose.
+        where: Keeps the runs with these values, as `Results.select` does, such as `{"punishment": [0, 0.5]}`.
+        outcome: A numeric column of `results.runs`. The default is `final_cooperation`.
+        outcome_bounds: The lowest and highest value that the outcome can take, if spgg does not know them.
+        show_runs: Whether to draw a dot for each run.
+        ax: The panel to draw on. The default is pyplot's current one.
+
+    Returns:
+        The panel.
+
+    Raises:
+        SpggError: If a name is unknown, no run is left, or there would be more than 40 lines or 60 rows.
+    """
+    view = _view(results, where, outcome, outcome_bounds)
+    if x is None and not _numeric_settings(view):
+        _refuse_too_many(view, len(view.points), curve_panels.MOST_ROWS, view.varying)
+        ax = _panel(ax)
+        curve_panels.draw_rows(ax, view, view.points, show_runs)
+        return ax
+
+    along = _numeric_settings(view)[0] if x is None else _setting(view, "x", x)
+    by_line = [name for name in view.varying if name != along]
+    looks = curve_panels.line_looks(view, by_line)
+    _refuse_too_many(view, len(looks), _MOST_LINES, by_line)
+    ax = _panel(ax)
+    drawn = curve_panels.draw(ax, view, view.points, along, by_line, looks, show_runs)
+    _legend(ax, curve_panels.legend_entries([drawn]))
+    return ax
+
+
+def time_series(
+    results: Results,
+    series: str = "cooperation",
+    *,
+    where: Mapping[str, Any] | None = None,
+    show_runs: bool = True,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw a series against the step, on a logarithmic axis. Each grid point gets a line for the mean of its runs.
+
+    Args:
+        results: From `spgg.load` or `tune_jobs.sweep`.
+        series: A column of `results.series()`, such as `payoff`, or a series that your code recorded.
+        where: Keeps the runs with these values, as `Results.select` does.
+        show_runs: Whether to add thin lines for up to 20 single runs of each grid point.
+        ax: The panel to draw on. The default is pyplot's current one.
+
+    Returns:
+        The panel.
+
+    Raises:
+        SpggError: If a name is unknown, no run is left, the runs lack the series, or there would be over 40 lines.
+    """
+    view = _view(results, where)
+    known = [*SERIES, *results.recorded]
+    if series not in known:
+        raise SpggError(f"The runs have no series {series!r}. {suggest(str(series), known)}")
+    _refuse_too_many(view, len(view.points), _MOST_LINES, view.varying)
+    ax = _panel(ax)
+    lines = dynamics.draw_together(ax, view, view.points, series, show_runs)
+    if not lines:
+        raise SpggError(f"None of the chosen runs recorded {series}. Choose other runs, or another series.")
+    if len(view.points) > 1:
+        _legend(ax, lines)
+    return ax
+
+
+def phase_diagram(
+    results: Results,
+    x: str | None = None,
+    y: str | None = None,
+    *,
+    where: Mapping[str, Any] | None = None,
+    outcome: str | None = None,
+    outcome_bounds: Sequence[float] | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Colour a cell by the mean outcome for each combination of two settings, and add a colour bar.
+
+    Args:
+        results: From `spgg.load` or `tune_jobs.sweep`.
+        x: The numeric setting on the x axis. By default it is the one that the report would choose.
+        y: The same for the y axis.
+        where: Keeps the runs with these values, as `Results.select` does. It must fix every other setting that varies.
+        outcome: A numeric column of `results.runs`. The default is `final_cooperation`.
+        outcome_bounds: The lowest and highest value that the outcome can take, which become the ends of the scale.
+        ax: The panel to draw on. The default is pyplot's current one.
+
+    Returns:
+        The panel.
+
+    Raises:
+        SpggError: If a name is unknown, or the runs that are left do not vary in exactly these two settings.
+    """
+    view = _view(results, where, outcome, outcome_bounds)
+    given_x = None if x is None else _setting(view, "x", x)
+    given_y = None if y is None else _setting(view, "y", y)
+    unused = iter(name for name in _numeric_settings(view) if name not in (given_x, given_y))
+    across = given_x or next(unused, None)
+    upward = given_y or next(unused, None)
+    if across is None or upward is None or across == upward or not {across, upward} <= set(view.varying):
+        varying = ", ".join(_public(view, view.varying)) or "no setting"
+        raise SpggError(f"A phase diagram needs two numeric settings that vary. These runs differ in {varying}.")
+    _require_fixed(view, [name for name in view.varying if name not in (across, upward)])
+
+    ax = _panel(ax)
+    cells, theory_lines = phase.draw(ax, view, view.points, across, upward)
+    ax.figure.colorbar(cells, ax=ax, label=style.plain(f"mean {view.outcome.label}"))
+    _legend(ax, theory_lines, frameon=True)
+    return ax
+
+
+def snapshot(
+    results: Results,
+    step: int | None = None,
+    *,
+    where: Mapping[str, Any] | None = None,
+    show: Literal["strategies", "payoffs"] = "strategies",
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the agents of one run at one step, on their lattice or network.
+
+    Args:
+        results: From `spgg.load` or `tune_jobs.sweep`.
+        step: A step that was stored: 0, a power of ten, or the last, which is the default.
+        where: Must leave one grid point. Of its runs the one with the lowest seed is drawn, so add `seed` for another.
+        show: `strategies`, with a legend, or `payoffs`, with a colour bar. Payoffs include punishment, but no reward
+            term of yours.
+        ax: The panel to draw on. The default is pyplot's current one.
+
+    Returns:
+        The panel.
+
+    Raises:
+        SpggError: If a name is unknown, `where` does not leave one grid point, or the step was not stored.
+    """
+    if show not in ("strategies", "payoffs"):
+        raise SpggError(f"show cannot be {show!r}. Give 'strategies' or 'payoffs'.")
+    view = _view(results, where)
+    _require_fixed(view, view.varying)
+    by_step = {stored.step: stored for stored in snapshots.stored(results, view.runs["run"].iloc[0])}
+    if step is None:
+        step = max(by_step)
+    if step not in by_step:
+        raise SpggError(f"Step {step!r} was not stored. Give one of {', '.join(map(str, by_step))}.")
+
+    (frame,) = snapshots.frames(results, [by_step[step]], payoffs=show == "payoffs")
+    ax = _panel(ax)
+    if show == "payoffs":
+        artist = snapshots.draw(ax, frame, snapshots.payoff_colours([frame]))
+        ax.figure.colorbar(artist, ax=ax, label=snapshots.PAYOFF_LABEL, format="%g")
+    else:
+        snapshots.draw(ax, frame, style.strategy_colours(frame.snapshot.names))
+        key = style.strategy_key(frame.snapshot.names)
+        _legend(ax, key, loc="center left", bbox_to_anchor=(1, 0.5), handlelength=1.2)
+    return ax
+
+
+@contextmanager
+def figure(
+    width: Literal["one-column", "two-column"] | float = "one-column",
+    *,
+    rows: int = 1,
+    columns: int = 1,
+    height: float | None = None,
+) -> Iterator[tuple[Figure, list[Axes]]]:
+    """Make a figure at a journal's width, for use in a `with` block.
+
+    Inside the block Matplotlib has spgg's style, with 8-point text, so that your own labels match.
+
+    Args:
+        width: `one-column` (86 mm), `two-column` (178 mm), or a number of millimetres.
+        rows: The number of panels from top to bottom.
+        columns: The number of panels from left to right.
+        height: In millimetres. By default each panel is a little wider than it is high.
+
+    Yields:
+        The pyplot figure, and a list of its panels, row by row.
+
+    Raises:
+        SpggError: If a size or a number of panels cannot be used.
+    """
+    from matplotlib import pyplot
+
+    for name, count in (("rows", rows), ("columns", columns)):
+        if count not in range(1, 21):
+            raise SpggError(f"{name} cannot be {count!r}. Give a whole number from 1 to 20.")
+    if isinstance(width, str) and width not in _WIDTHS:
+        raise SpggError(f"width cannot be {width!r}. Give 'one-column', 'two-column' or a number of millimetres.")
+    inches_wide = _WIDTHS[width] if isinstance(width, str) else _inches("width", width)
+    inches_high = rows * _PANEL_SHAPE * inches_wide / columns if height is None else _inches("height", height)
+    # A notebook's backend changes the style when it is first loaded, so it must be loaded outside the block.
+    pyplot.switch_backend(pyplot.get_backend())
+    with style.styled([style.FONT]):
+        made = pyplot.figure(figsize=(inches_wide, inches_high), layout="constrained")
+        yield made, list(made.subplots(int(rows), int(columns), squeeze=False).flat)
+
+
+def save(figure: Figure, path: str | os.PathLike[str]) -> list[Path]:
+    """Save a figure at its own size: as PDF with embedded fonts, as PNG at 600 dots per inch, and its numbers as CSV.
+
+    The CSV file holds what the calls of this module drew, and is not written if they drew nothing on this figure.
+
+    Args:
+        figure: Any Matplotlib figure, such as `ax.figure`.
+        path: The files' name. It may end in .pdf, .png or .csv, and all three are written either way.
+
+    Returns:
+        The files that were written.
+
+    Raises:
+        SpggError: If `figure` is not a figure, `path` names another format, or a file cannot be written.
+    """
+    if not isinstance(figure, Figure):
+        raise SpggError(f"figure cannot be a {type(figure).__name__}. Give a Matplotlib figure, such as ax.figure.")
+    stem = Path(path).expanduser()
+    if stem.suffix.lower() in _FILE_ENDINGS:
+        stem = stem.with_suffix("")
+    elif stem.suffix.lower().removeprefix(".") in figure.canvas.get_supported_filetypes():
+        raise SpggError(f"{path} cannot be written: save writes PDF, PNG and CSV. For others use figure.savefig.")
+
+    pdf = io.BytesIO()
+    png = io.BytesIO()
+    with mpl.rc_context(style.FILE_SETTINGS):
+        figure.savefig(pdf, format="pdf", dpi=600, metadata={"CreationDate": None})
+        figure.savefig(png, format="png", dpi=600)
+    contents = {".pdf": pdf.getvalue(), ".png": png.getvalue(), ".csv": numbers.csv_of(figure)}
+    files = {Path(f"{stem}{ending}"): content for ending, content in contents.items() if content is not None}
+    for file, content in files.items():
+        write_atomically(file, content)
+    return list(files)
+
+
+def _inches(name: str, millimetres: Any) -> float:
+    """Check a size in millimetres, and convert it. The lower limit catches a size that was meant in inches."""
+    if not isinstance(millimetres, Real) or not 20 <= float(millimetres) <= _LARGEST_SIDE:
+        raise SpggError(f"{name} cannot be {millimetres!r}. Give millimetres, from 20 to {_LARGEST_SIDE}.")
+    return float(millimetres) * style.MILLIMETRE
+
+
+def _panel(ax: Axes | None) -> Axes:
+    """The user's panel, or pyplot's current one."""
+    if ax is None:
+        from matplotlib import pyplot
+
+        return pyplot.gca()
+    if not isinstance(ax, Axes):
+        raise SpggError(f"ax cannot be a {type(ax).__name__}. Give one Matplotlib panel, such as axes[0].")
+    return ax
+
+
+def _legend(ax: Axes, entries: Sequence[Artist], **options: Any) -> None:
+    """Add a legend, unless it would be empty."""
+    if entries:
+        ax.legend(entries, [str(entry.get_label()) for entry in entries], **options)
+
+
+def _view(
+    results: Results,
+    where: Mapping[str, Any] | None,
+    outcome: str | None = None,
+    bounds: Sequence[float] | None = None,
+) -> View:
+    """The runs that `where` leaves, with this outcome."""
+    if not isinstance(results, Results):
+        raise SpggError(f"results cannot be a {type(results).__name__}. Give what spgg.load or a sweep returns.")
+    if where is not None and not isinstance(where, Mapping):
+        raise SpggError(f"where cannot be {where!r}. Give a dict, such as {{'r': 4.5}}.")
+    whole = View.of(results, Outcome.of(outcome, bounds))
+    runs = results.table.loc[results.select(**(where or {})).index]
+    if runs.empty:
+        wanted = f"with {dict(where)}" if where else "yet"
+        raise SpggError(f"{results.path} has no run {wanted}. See its runs.csv.")
+    view = whole.part(runs)
+    if len(by_game(view)) > 1:
+        _require_fixed(view, ["game"])
+    return view
+
+
+def _public(view: View, settings: list[str]) -> list[str]:
+    """These settings under the names that `results.runs` has for them."""
+    names = public_names(view.runs.columns)
+    return [names.get(setting, setting) for setting in settings]
+
+
+def _setting(view: View, argument: str, name: str) -> str:
+    """The internal name of the numeric setting that the user named for an axis."""
+    numeric = [
+        setting
+        for setting in setting_columns(view.runs)
+        if pd.api.types.is_numeric_dtype(view.runs[setting]) and view.runs[setting].notna().any()
+    ]
+    by_public_name = dict(zip(_public(view, numeric), numeric, strict=True))
+    if name not in by_public_name:
+        hint = suggest(str(name), _public(view, _numeric_settings(view)) or by_public_name)
+        raise SpggError(f"{argument} cannot be {name!r}, which is no numeric setting of these runs. {hint}")
+    return by_public_name[name]
+
+
+def _numeric_settings(view: View) -> list[str]:
+    """The numeric settings that vary, with the report's axes first."""
+    numeric = [name for name in view.varying if pd.api.types.is_numeric_dtype(view.points[name])]
+    return list(dict.fromkeys([*view.axes, *numeric]))
+
+
+def _example_filter(view: View, settings: list[str]) -> dict[str, Any]:
+    """A `where` that fixes these settings at the values of a grid point."""
+    point = view.points.to_dict("records")[len(view.points) // 2]
+    values = zip(_public(view, settings), (point[setting] for setting in settings), strict=True)
+    return {name: value for name, value in values if pd.notna(value)}
+
+
+def _require_fixed(view: View, still_varying: list[str]) -> None:
+    """Raise SpggError if any settings are listed, since one panel cannot show them."""
+    if still_varying:
+        raise SpggError(
+            f"These runs also differ in {', '.join(_public(view, still_varying))}. "
+            f"Choose one value of each, by adding {_example_filter(view, still_varying)} to `where`."
+        )
+
+
+def _refuse_too_many(view: View, count: int, most: int, settings: list[str]) -> None:
+    """Raise SpggError if a panel would be too crowded to read."""
+    if count > most:
+        raise SpggError(
+            f"One panel cannot show {count:,} combinations of {', '.join(_public(view, settings))}: the limit is "
+            f"{most}. Choose fewer, as in where={_example_filter(view, settings)}."
+        )
