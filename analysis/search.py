@@ -1,7 +1,15 @@
-"""A search for where the mean outcome crosses a level. It says what to run, and runs nothing itself.
+"""A search for the value x of a setting at which an outcome crosses a level. It says what to run, and runs nothing.
 
-A local logistic fit guesses the crossing, and runs are added on either side of it. The interval owes nothing to that
-fit: it comes from `evidence.py`. Every run must have a seed of its own, since it takes them to be independent.
+The search has two stages.
+
+1. It runs at five values across the range, and adds runs at the two ends until it has seen both sides of the level.
+2. It guesses the crossing with `logistic_fit.py`, and runs at both ends of a window around the guess. The window
+   shrinks from round to round, until the interval is as narrow as was asked.
+
+The interval owes nothing to the fit: it comes from `evidence.py`. That takes the runs to be independent, so every run
+must have a seed of its own. It also needs values between 0 and 1, so each run's outcome is first turned into a *score*.
+With known bounds the score is the outcome, rescaled, and the search finds where the mean crosses the level. Without
+bounds the score is 1 above the level and else 0, and the search finds where the median crosses it.
 """
 
 import math
@@ -10,22 +18,27 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from . import intervals
 from .evidence import Evidence, Guess
+from .logistic_fit import LogisticFit
+from .outcomes import DEFAULT, Outcome
 
-BATCH = 12
+BATCH = 12  # runs at one x, in the first round and in any other that is expected to be easy
 MOST_RUNS = 20_000
-DECIMALS = 6
-_SUREST = 2000  # the most runs that a fit's guess is worth
+DECIMALS = 6  # of every x, so that a search asks for the same grid points when it is run again
+_FIRST_PLACES = 5
+_CONFIDENCE_OF_A_SIDE = 0.998  # high, since the first stage asks many times
+_BELOW, _UNSURE, _ABOVE = -1, 0, 1
 
-# Runs wanted at each x; their outcomes at each x.
+# What a round yields, and what is sent back: the number of runs wanted at each x, and their outcomes.
 Wanted = dict[float, int]
 Outcomes = dict[float, np.ndarray]
 
 
 class Found(NamedTuple):
+    """The result of a search. The numbers are NaN if it found no crossing, and `note` then says why."""
+
     threshold: float
     ci_low: float
     ci_high: float
@@ -33,131 +46,233 @@ class Found(NamedTuple):
     note: str = ""
 
 
-class _Fit:
-    """A logistic curve through the runs near a place. Those far from it count less, so any smooth curve will do."""
+class _Range(NamedTuple):
+    """The values of x from `low` to `high`."""
 
-    def __init__(self, outcomes: Outcomes, centre: float, reach: float) -> None:
-        self.centre, self.reach = centre, reach
-        self._x = np.stack([np.ones(len(outcomes)), (np.array(list(outcomes)) - centre) / reach], 1)
-        runs = np.array([len(own) for own in outcomes.values()]) / (1 + self._x[:, 1] ** 4) ** 2
-        means = np.array([own.mean() for own in outcomes.values()])
-        self.weights, ridge = np.zeros(2), np.eye(2) * 1e-2  # keeps the slope finite when 0s and 1s do not overlap
-        for _ in range(30):
-            fitted = special.expit(self._x @ self.weights)
-            self._inverse = np.linalg.inv((self._x.T * runs * fitted * (1 - fitted)) @ self._x + ridge)
-            change = self._inverse @ (self._x.T @ (runs * (means - fitted)) - ridge @ self.weights)
-            self.weights += change / max(np.abs(change).max() / 2, 1)
-            if np.abs(change).max() < 1e-6:
-                break
-        squares = np.array([own.var() for own in outcomes.values()]) + (means - fitted) ** 2
-        self._dispersion = min((runs @ squares + 1e-6) / (runs @ (fitted * (1 - fitted)) + 1e-6), 1)
+    low: float
+    high: float
 
-    def crossing(self, level: float) -> float:
-        return float(self.centre + self.reach * (special.logit(level) - self.weights[0]) / (self.weights[1] or 1e-9))
+    @property
+    def width(self) -> float:
+        return self.high - self.low
 
-    def error(self, x: float) -> float:
-        """The standard error of a crossing at x."""
-        row = np.array([1, (x - self.centre) / self.reach])
-        return float(self.reach * math.sqrt(self._dispersion * (row @ self._inverse @ row)) / abs(self.weights[1]))
+    @property
+    def middle(self) -> float:
+        return (self.low + self.high) / 2
 
-    def guess(self, x: float) -> Guess:
-        row = np.array([1, (x - self.centre) / self.reach])
-        mean = float(special.expit(row @ self.weights))
-        spread = max(mean * (1 - mean), 1e-6)
-        return Guess(mean, self._dispersion * spread, min(1 / (spread * (row @ self._inverse @ row)), _SUREST))
+    def overlaps(self, other: "_Range") -> bool:
+        return other.low < self.high and self.low < other.high
+
+    def contains(self, other: "_Range") -> bool:
+        return self.low <= other.low and other.high <= self.high
+
+    def intersection(self, other: "_Range") -> "_Range":
+        return _Range(max(self.low, other.low), min(self.high, other.high))
 
 
 class Search:
-    """Send each round's outcomes to `rounds()`, which yields the next round's runs and returns what it found."""
+    """One search along the setting `name`, from `low` to `high`, for an interval of ± `precision`.
 
-    def __init__(self, low: float, high: float, precision: float, level: float = 0.5, name: str = "r") -> None:
-        self.low, self.high, self.precision, self.level, self.name = low, high, precision, level, name
-        self.outcomes: Outcomes = {}
-        self._evidence = Evidence(level)
-        # Runs in a row at 0 or 1 say less of a level that is close to them.
-        self._most_at_an_end = 8 * BATCH / min(level, 1 - level)
+    `rounds()` is a generator. It yields the runs that it wants, is sent their outcomes, and at last returns a `Found`.
+    """
+
+    def __init__(
+        self, low: float, high: float, precision: float, level: float = 0.5, name: str = "r", outcome: Outcome = DEFAULT
+    ) -> None:
+        self.low = low
+        self.high = high
+        self.precision = precision
+        self.level = level
+        self.name = name
+        self.outcome = outcome
+        self._scores: dict[float, np.ndarray] = {}  # of all the runs so far, by x
+        # The mean score at the crossing.
+        self._target = 0.5 if outcome.bounds is None else float(self._score(np.array(level)))
+        self._evidence = Evidence(self._target)
 
     @property
     def runs(self) -> int:
-        return sum(map(len, self.outcomes.values()))
-
-    def _run(self, wanted: Wanted, fit: _Fit | None = None) -> Generator[Wanted, Outcomes, None]:
-        for x, values in (yield {round(float(x), DECIMALS): count for x, count in wanted.items()}).items():
-            self._evidence.add(x, values, fit.guess(x) if fit else self._own_guess(x))
-            self.outcomes[x] = np.r_[self.outcomes.get(x, []), values]
-
-    def _own_guess(self, x: float) -> Guess | None:
-        own = self.outcomes.get(x)
-        return None if own is None else Guess(own.mean(), own.var(), len(own))
-
-    def _side(self, x: float, confidence: float = 0.998) -> int:
-        """-1 if the mean at x is certainly below the level, 1 if certainly above, else 0."""
-        low, high = intervals.bounded_interval(self.outcomes[x], confidence)
-        return int(low > self.level) - int(high < self.level)
-
-    def _straddles(self, points: list[float]) -> list[tuple[float, float]]:
-        above = [self.outcomes[x].mean() > self.level for x in points]
-        return [(a, b) for (a, first), (b, second) in pairwise(zip(points, above, strict=True)) if first != second]
+        """The number of runs so far."""
+        return sum(len(scores) for scores in self._scores.values())
 
     def rounds(self) -> Generator[Wanted, Outcomes, Found]:
-        yield from self._run(dict.fromkeys(np.linspace(self.low, self.high, 5), BATCH))
-        first = sorted(self.outcomes)
-        while not self._straddles(first) or not any(map(self._side, first)):
-            unsure = {x: len(self.outcomes[x]) for x in (first[0], first[-1]) if not self._side(x)}
-            if not unsure or max(unsure.values()) >= self._most_at_an_end:
-                return self._none(list(unsure))
-            yield from self._run(unsure)
+        """Yield the runs of each round, and return what was found."""
+        yield from self._run(dict.fromkeys(np.linspace(self.low, self.high, _FIRST_PLACES), BATCH))
+        places = sorted(self._scores)
+        ends = (places[0], places[-1])
 
-        certain = self._straddles([x for x in first if self._side(x)])
-        span = certain[0] if len(certain) > 1 else (first[0], first[-1])
-        low, high = (certain or self._straddles(first))[0]
-        rising = self.outcomes[low].mean() < self.outcomes[high].mean()
-        found = yield from self._narrow(span, (low + high) / 2, (high - low) / 2, 1 if rising else -1)
-        if not math.isfinite(found.ci_high - found.ci_low):
-            return self._none([span[0] if math.isinf(found.ci_low) else span[1]])
-        notes = [found.note, "the first of several crossings" * (len(certain) > 1)]
-        notes.append(f"cooperation falls as {self.name} grows" * bool(not rising))
-        return found._replace(note="; ".join(filter(None, notes)))
+        # Runs that all score 0, or all 1, take longer to rule out a target that is close to them.
+        most_runs_at_an_end = 8 * BATCH / min(self._target, 1 - self._target)
+        while not self._brackets(places) or not self._sure_places(places):
+            runs_at_unsure_ends = {x: len(self._scores[x]) for x in ends if self._side(x) == _UNSURE}
+            if not runs_at_unsure_ends:
+                return self._no_crossing()
+            if max(runs_at_unsure_ends.values()) >= most_runs_at_an_end:
+                return self._no_clear_crossing(near=min(runs_at_unsure_ends))
+            yield from self._run(runs_at_unsure_ends)  # which doubles their runs
 
-    def _narrow(
-        self, span: tuple[float, float], centre: float, reach: float, sign: int
-    ) -> Generator[Wanted, Outcomes, Found]:
-        """Run at both ends of a window, which shrinks to the precision as the guess becomes sure of its place."""
-        limits, window = (-math.inf, math.inf), (math.inf, math.inf)
+        sure_brackets = self._brackets(self._sure_places(places))
+        bracket = (sure_brackets or self._brackets(places))[0]
+        has_several_crossings = len(sure_brackets) > 1
+        span = bracket if has_several_crossings else _Range(*ends)  # the evidence assumes one crossing in its span
+        is_rising = self._scores[bracket.low].mean() < self._scores[bracket.high].mean()
+
+        found = yield from self._close_in(span, bracket, is_rising)
+        if math.isinf(found.ci_low):
+            return self._no_clear_crossing(near=span.low)
+        if math.isinf(found.ci_high):
+            return self._no_clear_crossing(near=span.high)
+
+        notes = [found.note] if found.note else []
+        if has_several_crossings:
+            notes.append("the first of several crossings")
+        if not is_rising:
+            subject = "cooperation" if self.outcome.is_default else self.outcome.label
+            notes.append(f"{subject} falls as {self.name} grows")
+        return found._replace(note="; ".join(notes))
+
+    def _close_in(self, span: _Range, bracket: _Range, is_rising: bool) -> Generator[Wanted, Outcomes, Found]:
+        """Run at both ends of a window, which starts as `bracket` and shrinks as the guess becomes sure."""
+        centre = bracket.middle
+        half_width = bracket.width / 2
+        window: _Range | None = None
+        interval = _Range(-math.inf, math.inf)
         while True:
-            allowed = self._evidence.limits(*span) or (math.inf, -math.inf)
-            if agrees := allowed[0] < limits[1] and limits[0] < allowed[1]:  # what was once ruled out stays so
-                limits = max(limits[0], allowed[0]), min(limits[1], allowed[1])
-            low, high = max(limits[0], span[0]), min(limits[1], span[1])
-            fit, error = _Fit(self.outcomes, centre, 3 * reach), math.inf
-            if sign * fit.weights[1] > 0:  # or noise has turned the slope round
-                centre = float(np.clip(fit.crossing(self.level), centre - 2 * reach, centre + 2 * reach))
-                error = fit.error(centre)
-            centre = min(max(centre, low), high)
-            narrow = limits[1] - limits[0] <= 2 * self.precision + 1e-9
-            if narrow or not agrees or self.runs >= MOST_RUNS:
-                note = "" if narrow else "precision not reached" if agrees else "the runs fit no single crossing"
-                return Found(centre, *limits, self.runs, note)
+            allowed = self._evidence.limits(span.low, span.high)
+            is_consistent = False
+            if allowed is not None and interval.overlaps(_Range(*allowed)):
+                is_consistent = True
+                interval = interval.intersection(_Range(*allowed))  # what was once ruled out stays so
+            candidates = interval.intersection(span)
 
-            quick = high - low < 2.5 * reach and reach > self.precision  # the last round settled both its sides
-            reach = max(min(max(1.5 * error, reach / 3), 2 * reach, (high - low) / 5), self.precision)
-            fits = low <= window[0] and window[1] <= high and math.isclose(window[1] - window[0], 2 * reach)
-            if not fits or abs(centre - sum(window) / 2) > 0.3 * reach:  # moving it forfeits runs
-                window = self._window(centre, reach, low, high)
-            ends = [x for x in window if limits[0] < x < limits[1]] or [(low + high) / 2]
-            count = BATCH if quick else min(self.runs // 4, math.ceil((MOST_RUNS - self.runs) / len(ends)))
-            yield from self._run(dict.fromkeys(ends, count), fit)
+            fit = LogisticFit(self._scores, centre, scale=3 * half_width)
+            centre, standard_error = self._guess_crossing(fit, centre, half_width, is_rising)
+            centre = min(max(centre, candidates.low), candidates.high)
 
-    def _window(self, centre: float, reach: float, low: float, high: float) -> tuple[float, float]:
-        """From a limit that is proven already, where one is near."""
-        near = min((low, high - 2 * reach), key=lambda first: abs(first + reach - centre))
-        first = round(near if abs(near + reach - centre) < 0.4 * reach else centre - reach, DECIMALS)
-        return max(first, low), min(round(first + 2 * reach, DECIMALS), high)
+            if interval.width <= 2 * self.precision + 1e-9:
+                return Found(centre, interval.low, interval.high, self.runs)
+            if not is_consistent:
+                return Found(centre, interval.low, interval.high, self.runs, "the runs fit no single crossing")
+            if self.runs >= MOST_RUNS:
+                return Found(centre, interval.low, interval.high, self.runs, "precision not reached")
 
-    def _none(self, unsure: list[float]) -> Found:
-        level = "one half" if self.level == 0.5 else f"{self.level:g}"
-        where = "above" if self.outcomes[min(self.outcomes)].mean() > self.level else "below"
-        note = f"no crossing from {self.name} = {self.low:g} to {self.high:g}: the mean stays {where} {level}"
-        if unsure:
-            note = f"no clear crossing: the mean is near {level} at {self.name} = {unsure[0]:g}; widen the range"
+            # If the last round settled both ends of its window, a small batch may well settle the next.
+            was_easy = candidates.width < 2.5 * half_width and half_width > self.precision
+            half_width = self._next_half_width(half_width, standard_error, candidates)
+            if window is None or not _still_serves(window, centre, half_width, candidates):
+                window = _new_window(centre, half_width, candidates)
+
+            unsettled_ends = [x for x in window if interval.low < x < interval.high]
+            places = unsettled_ends or [candidates.middle]
+            runs_left_per_place = math.ceil((MOST_RUNS - self.runs) / len(places))
+            count = BATCH if was_easy else min(self.runs // 4, runs_left_per_place)
+            yield from self._run(dict.fromkeys(places, count), fit)
+
+    def _guess_crossing(
+        self, fit: LogisticFit, centre: float, half_width: float, is_rising: bool
+    ) -> tuple[float, float]:
+        """Return the fit's crossing, at most one window's width from `centre`, and its standard error."""
+        has_right_slope = fit.slope > 0 if is_rising else fit.slope < 0
+        if not has_right_slope:  # noise has turned it round, so its crossing means nothing
+            return centre, math.inf
+        crossing = float(np.clip(fit.crossing(self._target), centre - 2 * half_width, centre + 2 * half_width))
+        return crossing, fit.crossing_error(crossing)
+
+    def _next_half_width(self, half_width: float, standard_error: float, candidates: _Range) -> float:
+        """Return 1.5 standard errors, changed gradually, well inside the candidates and no finer than the precision."""
+        wanted = max(1.5 * standard_error, half_width / 3)
+        widest = min(2 * half_width, candidates.width / 5)
+        return max(min(wanted, widest), self.precision)
+
+    def _run(self, wanted: Wanted, fit: LogisticFit | None = None) -> Generator[Wanted, Outcomes, None]:
+        """Ask for one round of runs, and take in their outcomes."""
+        outcomes = yield {round(float(x), DECIMALS): count for x, count in wanted.items()}
+        for x, values in outcomes.items():
+            scores = self._score(values)
+            guess = fit.guess(x) if fit else self._guess_from_earlier_runs(x)
+            self._evidence.add(x, scores, guess)
+            self._scores[x] = np.append(self._scores.get(x, []), scores)
+
+    def _score(self, values: np.ndarray) -> np.ndarray:
+        """Return the outcomes as values between 0 and 1."""
+        if self.outcome.bounds is None:
+            return (values > self.level).astype(float)
+        lowest, highest = self.outcome.bounds
+        return (values - lowest) / (highest - lowest)
+
+    def _guess_from_earlier_runs(self, x: float) -> Guess | None:
+        """Return what the earlier runs at x lead one to expect, if there are any."""
+        if x not in self._scores:
+            return None
+        scores = self._scores[x]
+        return Guess(scores.mean(), scores.var(), weight=len(scores))
+
+    def _side(self, x: float) -> int:
+        """Return the side of the level on which the curve lies at x, or _UNSURE."""
+        low, high = intervals.bounded_interval(self._scores[x], _CONFIDENCE_OF_A_SIDE)
+        if low > self._target:
+            return _ABOVE
+        if high < self._target:
+            return _BELOW
+        return _UNSURE
+
+    def _sure_places(self, places: list[float]) -> list[float]:
+        """Return those of the places whose side of the level is known."""
+        return [x for x in places if self._side(x) != _UNSURE]
+
+    def _seems_above(self, x: float) -> bool:
+        """Whether the runs so far put the curve above the level at x, however slightly."""
+        return bool(self._scores[x].mean() > self._target)
+
+    def _brackets(self, places: list[float]) -> list[_Range]:
+        """Return each two neighbouring places that seem to be on opposite sides of the level."""
+        return [_Range(a, b) for a, b in pairwise(places) if self._seems_above(a) != self._seems_above(b)]
+
+    def _no_crossing(self) -> Found:
+        """Return the result of a search whose range lies on one side of the level."""
+        side = "above" if self._seems_above(min(self._scores)) else "below"
+        note = (
+            f"no crossing from {self.name} = {self.low:g} to {self.high:g}: "
+            f"the {self._average} stays {side} {self._level_in_words}"
+        )
         return Found(math.nan, math.nan, math.nan, self.runs, note)
+
+    def _no_clear_crossing(self, near: float) -> Found:
+        """Return the result of a search that cannot tell the side of the level at the end `near` of its range."""
+        note = (
+            f"no clear crossing: the {self._average} is near {self._level_in_words} at {self.name} = {near:g}; "
+            "widen the range"
+        )
+        return Found(math.nan, math.nan, math.nan, self.runs, note)
+
+    @property
+    def _average(self) -> str:
+        return "median" if self.outcome.bounds is None else "mean"
+
+    @property
+    def _level_in_words(self) -> str:
+        return "one half" if self.level == 0.5 else f"{self.level:g}"
+
+
+def _still_serves(window: _Range, centre: float, half_width: float, candidates: _Range) -> bool:
+    """Whether a window is still about right. Keeping it lets the evidence at its two ends add up."""
+    return (
+        candidates.contains(window)
+        and math.isclose(window.width, 2 * half_width)
+        and abs(centre - window.middle) <= 0.3 * half_width
+    )
+
+
+def _new_window(centre: float, half_width: float, candidates: _Range) -> _Range:
+    """Return a window around `centre`. If an end of the candidates is near, it starts there, and needs no runs at it."""
+
+    def offset(start: float) -> float:
+        """Return how far from `centre` the middle of a window with this start lies."""
+        return abs(start + half_width - centre)
+
+    start = min(candidates.low, candidates.high - 2 * half_width, key=offset)
+    if offset(start) >= 0.4 * half_width:
+        start = centre - half_width
+    start = round(start, DECIMALS)
+    end = round(start + 2 * half_width, DECIMALS)
+    return _Range(start, end).intersection(candidates)
