@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 import yaml
 
 from spgg.model.catalogue import LEARNERS
@@ -16,21 +15,36 @@ from spgg.model.values import split
 from spgg.store.results import Results
 
 from . import intervals, labels
-from .comparisons import paired
-from .crossings import FULL, from_which
-from .summary import summarise
+from .claim_estimates import ESTIMATORS, R_STEP, Claim, Estimate
 
-HOLDS, FAILS, TOO_FEW = "holds", "does not hold", "too few runs to tell"
-# Most of Table 1 is far from any threshold, where a plain step function would match. It is counted apart.
-INFORMATIVE, TRIVIAL, OTHER = "informative cell", "cell at 0 or 1", "other claim"
-# The runs that `spgg reproduce` adds for the claims, beyond the studies' own.
-SEEDS, BASELINE_SEEDS, PAIRED_SEEDS = 100, 20, 1000
-_CURVE = "2:6:0.1"
+HOLDS = "holds"
+FAILS = "does not hold"
+TOO_FEW = "too few runs to tell"
+
+# Most of Table 1 is far from any threshold, where a plain step function would match. Those cells are counted apart.
+INFORMATIVE = "informative cell"
+TRIVIAL = "cell at 0 or 1"
+OTHER = "other claim"
+
+# The runs that `spgg reproduce` adds for the claims, beyond those of the studies.
+SEEDS = 100
+BASELINE_SEEDS = 20
+PAIRED_SEEDS = 1000
+
+CAVEATS = (
+    "All are judged with an agent's own group counted twice (w = 2), which was chosen because it matches the paper's "
+    "numbers. Its equations have w = 1. A run is at full cooperation from 0.99, and a time may be 25% off, so that "
+    '"within 30 steps" holds up to 37.'
+)
+
+_PAIRED_KINDS = ("advantage", "spread")  # these compare two algorithms
+_DIGITS_BY_KIND = {"time": 0, "threshold": 1}
 _ROUNDING = 1e-9
-_PAIRED = ("advantage", "spread")
 
 
 class Verdict(NamedTuple):
+    """A row of `claims.csv`."""
+
     topic: str
     claim: str
     paper: str
@@ -41,31 +55,47 @@ class Verdict(NamedTuple):
     group: str
 
 
-class Estimate(NamedTuple):
-    value: float = math.nan
-    low: float = -math.inf
-    high: float = math.inf
-    runs: int = 0
+class _Accepted(NamedTuple):
+    """What the paper says in words, and the range of our values that agrees with it."""
+
+    text: str
+    least: float
+    most: float
 
 
-@cache
-def _data() -> dict[str, Any]:
-    return yaml.safe_load(Path(__file__).with_name("claims.yaml").read_bytes())
-
-
-CAVEATS = (
-    "All are judged with an agent's own group counted twice (w = 2), which was chosen because it matches the paper's "
-    "numbers. Its equations have w = 1. A run is at full cooperation from 0.99, and a time may be 25% off, so that "
-    '"within 30 steps" holds up to 37.'
-)
+def check(results: Results) -> list[Verdict]:
+    """Return a verdict on every claim. A claim whose runs the folder lacks has too few runs to tell."""
+    verdicts = []
+    for claim in _claims():
+        ours = ESTIMATORS[claim.kind](results, claim)
+        accepted = _accepted(claim)
+        digits = _DIGITS_BY_KIND.get(claim.kind, 3)
+        verdicts.append(
+            Verdict(
+                topic=claim.topic,
+                claim=claim.text,
+                paper=accepted.text,
+                ours=labels.number(ours.value, digits),
+                interval=labels.interval(ours.low, ours.high, digits),
+                runs=ours.runs,
+                verdict=_judge(claim, ours, accepted),
+                group=_group(claim),
+            )
+        )
+    return verdicts
 
 
 def rules() -> list[str]:
-    return [*(rule["text"] for rule in _data()["rules"].values()), _data()["otherwise"]]
+    """Return the rules by which claims are judged, in words."""
+    texts = [rule["text"] for rule in _data()["rules"].values()]
+    return [*texts, _data()["otherwise"]]
 
 
 def tally(verdicts: list[Verdict]) -> str:
-    informative, trivial, other = ([v.verdict for v in verdicts if v.group == g] for g in (INFORMATIVE, TRIVIAL, OTHER))
+    """Return two sentences that count the verdicts."""
+    informative = [row.verdict for row in verdicts if row.group == INFORMATIVE]
+    trivial = [row.verdict for row in verdicts if row.group == TRIVIAL]
+    other = [row.verdict for row in verdicts if row.group == OTHER]
     return (
         f"Table 1: {informative.count(HOLDS)} of its {len(informative)} informative cells hold, and "
         f"{trivial.count(HOLDS)} of the {len(trivial)} at 0 or 1. Of the paper's {len(other)} other claims, "
@@ -73,143 +103,89 @@ def tally(verdicts: list[Verdict]) -> str:
     )
 
 
-def _claims() -> Iterator[tuple[str, str, dict[str, Any]]]:
-    """Topic, kind and claim."""
+def grids() -> list[dict[str, Any]]:
+    """Return the grids that give each claim enough runs. The studies already cover Table 1 and the whole curves."""
+    needed = []
+    for claim in _claims():
+        is_learner = Settings(**claim.where).algorithm in LEARNERS
+        seeds = claim.seeds or (SEEDS if is_learner else BASELINE_SEEDS)
+        if claim.kind == "threshold":
+            nearby_r = [round(claim.paper + R_STEP * step, 1) for step in range(-2, 3)]
+            grid = claim.where | {"r": nearby_r, "seeds": seeds}
+        elif claim.kind in _PAIRED_KINDS:
+            grid = claim.where | {"algorithm": [claim.where["algorithm"], claim.paper], "seeds": PAIRED_SEEDS}
+        elif claim.kind in ("level", "time"):
+            grid = claim.where | {"seeds": seeds}
+        else:
+            continue
+        if grid not in needed:
+            needed.append(grid)
+    return needed
+
+
+@cache
+def _data() -> dict[str, Any]:
+    """Return the content of `claims.yaml`."""
+    return yaml.safe_load(Path(__file__).with_name("claims.yaml").read_bytes())
+
+
+def _claims() -> Iterator[Claim]:
+    """Yield the claims of the paper's text, and then one for each cell of its Table 1."""
     data = _data()
-    claims = [(topic, claim) for topic, own in data["claims"].items() for claim in own]
+    for topic, entries in data["claims"].items():
+        for entry in entries:
+            (kind,) = data["rules"].keys() & entry.keys()  # an entry gives the paper's value under the name of its rule
+            options = {name: entry[name] for name in ("of", "bound", "seeds") if name in entry}
+            yield Claim(topic, entry["text"], kind, entry[kind], data["defaults"] | entry["where"], **options)
+
     for algorithm in LEARNERS:
         for r, cell in zip(split("r", data["table"]["r"]), data["table"][algorithm], strict=True):
             where = {"algorithm": algorithm, "r": r}
-            topic = "Table 1: " + ("informative cells" if isinstance(cell, list) else "cells at 0 or 1")
-            claims.append((topic, {"text": labels.point(where), "table": cell, "where": where}))
-    for topic, claim in claims:
-        (kind,) = data["rules"].keys() & claim.keys()
-        yield topic, kind, claim | {"where": data["defaults"] | claim["where"]}
+            topic = "Table 1: informative cells" if isinstance(cell, list) else "Table 1: cells at 0 or 1"
+            yield Claim(topic, labels.point(where), "table", cell, data["defaults"] | where)
 
 
-def grids() -> list[dict[str, Any]]:
-    """Runs that give each claim a fair hearing. The studies cover Table 1 and the whole curves."""
-    found = []
-    for _, kind, claim in _claims():
-        where = claim["where"]
-        seeds = claim.get("seeds", SEEDS if Settings(**where).algorithm in LEARNERS else BASELINE_SEEDS)
-        if kind == "threshold":
-            found.append(where | {"r": [round(claim[kind] + 0.1 * step, 1) for step in range(-2, 3)], "seeds": seeds})
-        elif kind in _PAIRED:
-            found.append(where | {"algorithm": [where["algorithm"], claim[kind]], "seeds": PAIRED_SEEDS})
-        elif kind in ("level", "time"):
-            found.append(where | {"seeds": seeds})
-    return [grid for index, grid in enumerate(found) if grid not in found[:index]]
+def _group(claim: Claim) -> str:
+    """Return the group in which `tally` counts a claim."""
+    if claim.kind != "table":
+        return OTHER
+    return INFORMATIVE if isinstance(claim.paper, list) else TRIVIAL
 
 
-def _at(results: Results, *points: dict[str, Any]) -> pd.DataFrame:
-    return results.table[results.table["point"].isin([Settings(**where).id for where in points])]
+def _accepted(claim: Claim) -> _Accepted:
+    """Return the range of our values that agrees with a claim, by its rule."""
+    rule = _data()["rules"][claim.kind]
+    if claim.kind in _PAIRED_KINDS:
+        return _Accepted("above 0", rule["tolerance"], math.inf)
+    if _group(claim) == INFORMATIVE:
+        low, high = claim.paper
+        return _Accepted(labels.interval(low, high), low, high)
+    if _group(claim) == TRIVIAL:
+        low, high = intervals.bounded_interval(np.full(rule["paper_runs"], float(claim.paper)))
+        return _Accepted(f"all {claim.paper}", low, high)
+
+    tolerance = rule.get("tolerance", 0)
+    if claim.kind == "time":  # whose tolerance is relative
+        tolerance *= claim.paper
+    if claim.bound is None:
+        return _Accepted(f"{claim.paper:g}", claim.paper - tolerance, claim.paper + tolerance)
+    ranges = {"within": (0, claim.paper + tolerance), "at least": (claim.paper, 1), "at most": (0, claim.paper)}
+    return _Accepted(f"{claim.bound} {claim.paper:g}", *ranges[claim.bound])
 
 
-def _level(results: Results, claim: dict[str, Any]) -> Estimate:
-    runs, of = _at(results, claim["where"]), claim.get("of", "final_cooperation")
-    if of in runs:
-        values = runs[of].to_numpy()
+def _judge(claim: Claim, ours: Estimate, accepted: _Accepted) -> str:
+    """Return HOLDS, FAILS or TOO_FEW. `claims.yaml` gives each rule in words."""
+    if ours.runs < _data()["rules"][claim.kind]["least_runs"]:
+        return TOO_FEW
+    least = accepted.least - _ROUNDING
+    most = accepted.most + _ROUNDING
+    is_wholly_outside = ours.high < least or ours.low > most
+    if claim.kind == "table":
+        holds = not is_wholly_outside
+    elif claim.kind in _PAIRED_KINDS:
+        holds = ours.low > 0
     else:
-        sign = {"rising": 1, "falling": -1}[of]
-        curves = (sign * own["cooperation"] for _, own in results.each_series(runs, ["cooperation"]))
-        values = np.array([(np.maximum.accumulate(own) - own).max() <= intervals.EDGE for own in curves], float)
-    return Estimate(values.mean(), *intervals.bounded_interval(values), len(values)) if len(values) else Estimate()
-
-
-def _curve(results: Results, claim: dict[str, Any]) -> pd.DataFrame:
-    return summarise(_at(results, *(claim["where"] | {"r": r} for r in split("r", _CURVE)))).sort_values("r")
-
-
-def _jump(results: Results, claim: dict[str, Any]) -> Estimate:
-    curve = _curve(results, claim)
-    if len(curve) < len(split("r", _CURVE)):
-        return Estimate()
-    mean, low, high = (curve[name].to_numpy() for name in ("mean", "ci_low", "ci_high"))
-    if mean[-1] <= mean[0]:
-        return Estimate(math.inf, math.inf, math.inf, curve["runs"].min())
-    least = np.maximum(low[1:] - high[:-1], low[:-1] - high[1:]).clip(min=0)
-    most = np.maximum(high[1:] - low[:-1], high[:-1] - low[1:])
-    return Estimate(np.abs(np.diff(mean)).max(), least.max(), most.max(), curve["runs"].min())
-
-
-def _threshold(results: Results, claim: dict[str, Any]) -> Estimate:
-    """It lies above each r whose mean is certainly not full, and at or below one whose mean certainly is."""
-    curve = _curve(results, claim)
-    if curve.empty:
-        return Estimate()
-    r = curve["r"].to_numpy()
-    value, low = (from_which(r, curve[name].to_numpy() >= FULL) for name in ("mean", "ci_high"))
-    certain = r[(curve["ci_low"].to_numpy() >= FULL) & (r >= value)]
-    low = r[-1] + 0.1 if math.isnan(low) else low if low > r[0] else -math.inf
-    near = curve["runs"].to_numpy()[np.abs(r - claim["threshold"]) < 0.15]
-    return Estimate(value, low, certain.min(initial=math.inf), int(near.min()) if len(near) == 3 else 0)
-
-
-def _time(results: Results, claim: dict[str, Any]) -> Estimate:
-    runs = _at(results, claim["where"])
-    if claim["of"] in runs:
-        times = runs[claim["of"]].tolist()
-    else:
-        goal = 1 if claim["of"] == "full" else 0
-        there = (
-            np.abs(own["cooperation"][1:] - goal) <= intervals.EDGE
-            for _, own in results.each_series(runs, ["cooperation"])
-        )
-        times = [steps.argmax() + 1 for steps in there if steps[-1]]
-    if not times:  # no run ever got there
-        return Estimate(math.inf, math.inf, math.inf, len(runs))
-    return Estimate(float(np.median(times)), *intervals.median_interval(np.array(times)), len(times))
-
-
-def _sides(results: Results, where: dict[str, Any], other: str) -> list[pd.Series]:
-    return [_at(results, own).set_index("seed")["final_cooperation"] for own in (where, where | {"algorithm": other})]
-
-
-def _advantage(results: Results, claim: dict[str, Any]) -> Estimate:
-    test = paired(*_sides(results, claim["where"], claim["advantage"]))
-    return Estimate(test["difference"], test["ci_low"], test["ci_high"], test["runs"]) if test else Estimate()
-
-
-def _spread(results: Results, claim: dict[str, Any]) -> Estimate:
-    pairs = pd.concat(_sides(results, claim["where"], claim["spread"]), axis=1, join="inner").to_numpy()
-    if not len(pairs):
-        return Estimate()
-    first, second = pairs[np.random.default_rng(0).integers(len(pairs), size=(1999, len(pairs)))].std(axis=1).T
-    low, high = np.quantile(first - second, [(1 - intervals.LEVEL) / 2, (1 + intervals.LEVEL) / 2])
-    return Estimate(pairs[:, 0].std() - pairs[:, 1].std(), low, high, len(pairs))
-
-
-def _accepted(kind: str, claim: dict[str, Any], rule: dict[str, Any]) -> tuple[str, float, float]:
-    """What the paper says, and the range of our values that agrees with it."""
-    paper = claim[kind]
-    if kind in _PAIRED:
-        return "above 0", rule["tolerance"], math.inf
-    if kind == "table":
-        if isinstance(paper, list):
-            return labels.interval(*paper), paper[0], paper[1]
-        return f"all {paper}", *intervals.bounded_interval(np.full(rule["paper_runs"], float(paper)))
-    slack = rule.get("tolerance", 0) * (paper if kind == "time" else 1)
-    ranges = {None: (paper - slack, paper + slack), "within": (0, paper + slack), "at least": (paper, 1)}
-    ranges["at most"] = 0, paper
-    return f"{claim.get('bound', '')} {paper:g}".strip(), *ranges[claim.get("bound")]
-
-
-_ESTIMATES = {"table": _level, "level": _level, "threshold": _threshold, "time": _time, "advantage": _advantage}
-_ESTIMATES |= {"spread": _spread, "jump": _jump}
-
-
-def check(results: Results) -> list[Verdict]:
-    verdicts = []
-    for topic, kind, claim in _claims():
-        rule, ours = _data()["rules"][kind], _ESTIMATES[kind](results, claim)
-        paper, least, most = _accepted(kind, claim, rule)
-        least, most = least - _ROUNDING, most + _ROUNDING
-        apart = ours.high < least or ours.low > most
-        agrees = not apart if kind == "table" else ours.low > 0 if kind in _PAIRED else least <= ours.value <= most
-        verdict = TOO_FEW if ours.runs < rule["least_runs"] else HOLDS if agrees else FAILS if apart else TOO_FEW
-        digits = {"time": 0, "threshold": 1}.get(kind, 3)
-        shown = labels.number(ours.value, digits), labels.interval(ours.low, ours.high, digits)
-        group = OTHER if kind != "table" else INFORMATIVE if isinstance(claim[kind], list) else TRIVIAL
-        verdicts.append(Verdict(topic, claim["text"], paper, *shown, ours.runs, verdict, group))
-    return verdicts
+        holds = least <= ours.value <= most
+    if holds:
+        return HOLDS
+    return FAILS if is_wholly_outside else TOO_FEW
