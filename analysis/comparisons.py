@@ -12,7 +12,7 @@ import pandas as pd
 from scipy import special
 
 from spgg.model import catalogue
-from spgg.model.settings import OWN
+from spgg.model.names import OWN
 from spgg.store.columns import setting_columns
 
 from . import intervals

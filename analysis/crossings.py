@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from spgg.model.settings import OWN
+from spgg.model.names import OWN
 
 from . import intervals, theory
 from .outcomes import DEFAULT, Outcome

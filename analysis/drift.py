@@ -11,11 +11,12 @@ from spgg.store.results import Results
 from .outcomes import Outcome
 
 COLUMNS = ("point", "series", "change", "steps", "longer_steps")
-# A smaller change over the second half of a run is no drift. It is a fraction of the series' range.
+# A smaller change over the second half of a run is no drift. For a series other than a share of the agents, this is a
+# fraction of the range that the series has covered.
 SMALLEST_CHANGE = 0.01
 _FALSE_ALARMS = 0.01  # the probability of each test's error, shared among all the points of a report
 _WINDOWS = 5
-_LONGER = 4
+_LONGER = 4  # times as many steps are suggested
 
 
 class _Trend(NamedTuple):
@@ -37,7 +38,8 @@ def drifting(results: Results, runs: pd.DataFrame, outcome: Outcome) -> pd.DataF
     points = runs.groupby("point", sort=False)
     rows = []
     for point, members in points[["run", "steps"]]:
-        usable = [trend for run in members["run"] if (trend := trends[run]) is not None]
+        member_trends = [trends[run] for run in members["run"]]
+        usable = [trend for trend in member_trends if trend is not None]
         if not usable:
             continue
         window_means = np.array([trend.window_means for trend in usable])
@@ -53,29 +55,36 @@ def drifting(results: Results, runs: pd.DataFrame, outcome: Outcome) -> pd.DataF
 def drift(window_means: np.ndarray, smallest_change: float, significance: float) -> float:
     """Return the change of the mean over the windows, or 0 unless it is large, still going on, and more than noise.
 
-    `window_means` is [runs, windows]. The change is more than noise if the runs agree on it by Student's test, or if
-    their mean moves the same way from each window to the next, by steps too even for a steady state.
+    `window_means` is [runs, windows]. The change is more than noise if the runs agree on it, by Student's test. With
+    few runs that test is weak, so it is also enough that the mean lies on a line, and no run goes the other way.
     """
     run_count, window_count = window_means.shape
-    positions = (np.arange(window_count) - (window_count - 1) / 2) / window_count  # the windows span a length of 1
-    changes = window_means @ positions / (positions @ positions)  # each run's slope, by least squares
+    times = (np.arange(window_count) - (window_count - 1) / 2) / window_count  # the windows span a time of 1
+    changes = window_means @ times / (times @ times)  # each run's slope, by least squares
     change = float(changes.mean())
     if abs(change) <= smallest_change:
         return 0.0
 
+    direction = np.sign(change)
     mean_curve = window_means.mean(axis=0)
-    moves = np.sign(change) * np.diff(mean_curve)
-    if moves[-1] < smallest_change / (2 * window_count):  # it has come to rest
+    last_move = direction * (mean_curve[-1] - mean_curve[-2])
+    if last_move < smallest_change / window_count / 2:  # under half the slowest pace that counts: it has come to rest
         return 0.0
 
     if run_count > 1:
-        error = changes.std(ddof=1) / np.sqrt(run_count)
-        if abs(change) > special.stdtrit(run_count - 1, 1 - significance / 2) * error:
+        error_between_runs = changes.std(ddof=1) / np.sqrt(run_count)
+        if _is_significant(change, error_between_runs, run_count - 1, significance):
             return change
-    residuals = mean_curve - mean_curve.mean() - change * positions
-    error = np.sqrt(residuals @ residuals / (window_count - 2) / (positions @ positions))
-    is_straight = abs(change) > special.stdtrit(window_count - 2, 1 - significance / 2) * error
-    return change if is_straight else 0.0
+    if (direction * changes < -smallest_change).any():
+        return 0.0
+    residuals = mean_curve - mean_curve.mean() - change * times
+    error_about_line = np.sqrt(residuals @ residuals / (window_count - 2) / (times @ times))
+    return change if _is_significant(change, error_about_line, window_count - 2, significance) else 0.0
+
+
+def _is_significant(estimate: float, standard_error: float, degrees_of_freedom: int, significance: float) -> bool:
+    """Whether an estimate differs from 0 by Student's two-sided test."""
+    return bool(abs(estimate) > special.stdtrit(degrees_of_freedom, 1 - significance / 2) * standard_error)
 
 
 def _series_behind(outcome: Outcome, results: Results) -> str:

@@ -11,9 +11,13 @@ import pandas as pd
 from spgg.errors import SpggError, suggest
 from spgg.inputs.grid import Grid
 from spgg.model.functions import Function
-from spgg.model.settings import DEFAULTS, OURS, OWN
+from spgg.model.names import OURS, OWN
+from spgg.model.settings import DEFAULTS
 from spgg.model.values import finite_number
 from spgg.store.columns import public_names
+from spgg.store.results import Results
+
+from . import structure
 
 Bounds = tuple[float, float]
 
@@ -125,7 +129,7 @@ class Outcome:
         renamed = public_names(runs.columns)
         internal_names = {renamed.get(name, name): name for name in runs.columns}
         column = internal_names.get(self.column, self.column)
-        if column not in runs or not (runs.empty or pd.api.types.is_numeric_dtype(runs[column])):
+        if column not in runs or not pd.api.types.is_numeric_dtype(runs[column]):
             recorded = runs.loc[:, "seed":].select_dtypes("number").columns.drop("seed", errors="ignore")
             raise _no_such_column(self.column, dict.fromkeys([*recorded, *_LABELS]))
         # A user's parameter that shares a name with one of our columns does not share its bounds.
@@ -135,6 +139,14 @@ class Outcome:
         outcome = replace(self, column=column, bounds=bounds)
         outcome.values(runs)
         return outcome
+
+    def measured_in(self, results: Results) -> "Outcome":
+        """Like `found_in` for a folder's runs. If this is a measure of structure, those are added to the runs first."""
+        if results.table.empty:  # every run failed, and the report must still say so
+            return DEFAULT
+        if self.column.removeprefix(OURS) in structure.COLUMNS:
+            structure.add_to(results)
+        return self.found_in(results.table)
 
     def values(self, runs: pd.DataFrame) -> pd.Series:
         """Return each run's outcome as a float, with NaN for a run that has no finite value.

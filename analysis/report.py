@@ -9,7 +9,8 @@ from typing import Any
 import pandas as pd
 
 from spgg import __version__
-from spgg.model.settings import DEFAULTS, FIELDS, LATER_NAMES, OWN, column, digest
+from spgg.model.settings import digest
+from spgg.store import migrations
 from spgg.store.columns import public
 from spgg.store.files import write_atomically
 from spgg.store.results import Results
@@ -20,8 +21,8 @@ from .views import Report, View, by_game
 
 # Records what the files were written from, and their sizes.
 _STAMP_FILE = ".report.json"
-# What a search's record means where an earlier release left these out.
-_SEARCH_DEFAULTS = {"along": "r", "level": 0.5, "outcome": DEFAULT_COLUMN, "method": "betting"}
+# A search for final cooperation leaves these out of its record.
+_SEARCH_DEFAULTS = {"outcome": DEFAULT_COLUMN, "method": "betting on the mean"}
 _SEARCH_COLUMNS = "threshold ci_low ci_high runs note r_theory along level theory outcome method".split()
 
 
@@ -60,8 +61,7 @@ def threshold_table(searches: Iterable[dict[str, Any]]) -> pd.DataFrame:
     """
     latest = {}
     for recorded in searches:
-        search = _SEARCH_DEFAULTS | recorded
-        search = search | _in_todays_columns(search)
+        search = _SEARCH_DEFAULTS | migrations.threshold_record(recorded)
         question = [search[name] for name in ("settings", "along", "level", "outcome")]
         latest[json.dumps(question, sort_keys=True)] = search
 
@@ -69,21 +69,6 @@ def threshold_table(searches: Iterable[dict[str, Any]]) -> pd.DataFrame:
     findings = pd.DataFrame([_finding(search) for search in latest.values()], columns=_SEARCH_COLUMNS)
     findings = findings.astype(dict.fromkeys(["threshold", "ci_low", "ci_high"], float))
     return pd.concat([settings, findings], axis=1)
-
-
-def _in_todays_columns(search: dict[str, Any]) -> dict[str, Any]:
-    """Return a search's `settings` and `along` under this release's column names, whichever release recorded them."""
-    recorded = search["settings"]
-    is_first_release = not isinstance(recorded.get("graph"), str)
-
-    def renamed(name: str) -> str:
-        is_setting = name in FIELDS and not (is_first_release and name in LATER_NAMES)
-        return name if is_setting or name.startswith(OWN) else column(name)
-
-    settings = {renamed(name): value for name, value in recorded.items()}
-    along = renamed(search["along"])
-    added_since = {name: DEFAULTS[name] for name in FIELDS if name not in settings and name != along}
-    return {"settings": settings | added_since, "along": along}
 
 
 def _finding(search: dict[str, Any]) -> dict[str, Any]:

@@ -95,6 +95,11 @@ class Search:
         """The number of runs so far."""
         return sum(len(scores) for scores in self._scores.values())
 
+    @property
+    def method(self) -> str:
+        """The name of the method, for the column `method` of `thresholds.csv`."""
+        return f"betting on the {self._average}"
+
     def rounds(self) -> Generator[Wanted, Outcomes, Found]:
         """Yield the runs of each round, and return what was found."""
         yield from self._run(dict.fromkeys(np.linspace(self.low, self.high, _FIRST_PLACES), BATCH))
@@ -264,7 +269,7 @@ def _still_serves(window: _Range, centre: float, half_width: float, candidates: 
 
 
 def _new_window(centre: float, half_width: float, candidates: _Range) -> _Range:
-    """Return a window around `centre`. If an end of the candidates is near, it starts there, and needs no runs at it."""
+    """Return a window around `centre`. It shares an end with the candidates if one is near, which saves runs."""
 
     def offset(start: float) -> float:
         """Return how far from `centre` the middle of a window with this start lies."""

@@ -7,17 +7,11 @@ import numpy as np
 import pandas as pd
 
 from spgg.model.graphs import Graph
-from spgg.model.settings import OURS
 from spgg.store.columns import public
 from spgg.store.results import Results
 
 COLUMNS = ("clusters", "mean_cluster_size", "largest_cluster_size", "unlike_links", "payoff_gini")
 _COOPERATE = 1
-
-
-def is_measure(name: str) -> bool:
-    """Whether a user's word for a column names one of the measures."""
-    return name.removeprefix(OURS) in COLUMNS
 
 
 def add_to(results: Results) -> None:

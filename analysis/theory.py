@@ -72,7 +72,7 @@ def predict(values: Mapping[str, Any], along: str | None = None) -> Prediction |
     settings = from_columns({name: value for name, value in values.items() if not pd.isna(value)})
     if settings.game not in games.GAMES or not _learns_as_in_the_paper(settings):
         return None
-    along = along or games.GAMES[settings.game].main
+    along = along or games.main_setting(settings.columns())
     degree = _common_degree(settings)
     if degree is None or along not in SETTINGS:
         return None

@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from spgg.model import catalogue
-from spgg.model.games import GAMES
+from spgg.model.games import main_setting
 from spgg.model.settings import defaults_for
 from spgg.store.columns import setting_columns, varying
 from spgg.store.results import Results
@@ -40,9 +40,10 @@ class View:
 
         The measures of structure are added to `results` if they are asked for, or if the outcome is one of them.
         """
-        if with_structure or structure.is_measure(outcome.column):
+        if with_structure:
             structure.add_to(results)
-        return cls(results, results.table, outcome=outcome.found_in(results.table))
+        found = outcome.measured_in(results)
+        return cls(results, results.table, outcome=found)
 
     def part(self, runs: pd.DataFrame, title: str = "Results", name: str = "") -> "View":
         """Return a view of some of these runs, with the same outcome."""
@@ -112,10 +113,6 @@ class View:
     def runs_of(self, point: str) -> pd.DataFrame:
         """Return the runs of the grid point with this id."""
         return self.runs[self.runs["point"] == point]
-
-
-def main_setting(row):
-    return GAMES[row["game"]].main
 
 
 def by_game(whole: View) -> list[View]:

@@ -14,7 +14,7 @@ def judge(invent, monkeypatch):
 
     def verdict(text, curve, **settings):
         results = invent([Grid.of({"size": 3} | settings)], curve, name=f"folder-{next(names)}")
-        (found,) = (own.verdict for own in claims.check(results) if own.claim.startswith(text))
+        (found,) = (row.verdict for row in claims.check(results) if row.claim.startswith(text))
         return found
 
     names = iter(range(99))
@@ -131,7 +131,7 @@ def test_a_gradual_rise(judge, slope, verdict):
 
 def test_nothing_holds_without_runs(invent):
     verdicts = claims.check(invent([], None))
-    assert {own.verdict for own in verdicts} == {claims.TOO_FEW}
+    assert {row.verdict for row in verdicts} == {claims.TOO_FEW}
     assert "0 of its 6 informative cells hold, and 0 of the 57 at 0 or 1. Of the paper's 43 other" in claims.tally(
         verdicts
     )
@@ -144,6 +144,6 @@ def test_the_reproduction_plans_runs_for_every_claim():
     seeds = {}
     for grid in reproduce.plan(quick=False)[0]:
         seeds |= {point: max(len(grid.seeds), seeds.get(point, 0)) for point in grid.points}
-    for _, kind, claim in claims._claims():
-        point = Settings(**claim["where"] | ({"r": claim[kind]} if kind == "threshold" else {}))
-        assert seeds[point] >= claims._data()["rules"][kind]["least_runs"] and point.size == 200
+    for claim in claims._claims():
+        point = Settings(**claim.where | ({"r": claim.paper} if claim.kind == "threshold" else {}))
+        assert seeds[point] >= claims._data()["rules"][claim.kind]["least_runs"] and point.size == 200

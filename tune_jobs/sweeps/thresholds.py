@@ -1,170 +1,306 @@
-"""`spgg threshold`: a search for each combination of the settings. Each round of them all is one Tune experiment."""
+"""`spgg threshold`: a search for each combination of the settings.
+
+`analysis/search.py` decides what each search runs. Here the searches go round by round together, and each round of them
+all is one Tune experiment.
+"""
 
 import itertools
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from spgg.errors import SpggError, suggest
 from spgg.inputs import choices
 from spgg.inputs.aliases import Aliases
 from spgg.inputs.grid import Grid
-from spgg.model.games import GAMES
-from spgg.model.settings import DEFAULTS, FIELDS, MAX_SEED, OURS, OWN, Run, Settings, column
+from spgg.model import games
+from spgg.model.names import OURS, OWN, column, public_name
+from spgg.model.settings import DEFAULTS, FIELDS, MAX_SEED, Run, Settings
 from spgg.model.starts import ANY_SEED, WarmStart
 from spgg.model.values import finite_number
 from spgg.store import columns
+from spgg.store.results import load
 from tune_jobs import analyses
 from tune_jobs.sweeps import PRECISION, jobs, study_files
 from tune_jobs.sweeps.output import counted
 from tune_jobs.sweeps.sweep import Sweep
 
+if TYPE_CHECKING:
+    from analysis.outcomes import Outcome
+
 FINEST = 0.001
 MOST_SEARCHES = 1000
+_SEEDS_TO_SPARE = 10**6  # every run of a search takes a new seed
+# A level must be this fraction of the outcome's range away from its bounds.
+_LEVEL_MARGIN = 0.001
 
-
-def _along(given: dict[str, Any]) -> tuple[str, Any]:
-    """The name to search along, and its range. By default these are the game's."""
-    named = choices.values("game", choices.take(dict(given), "game", DEFAULTS["game"]), Path(), {})
-    spans = {GAMES[game].main: GAMES[game].span for game in named}
-    own = [name for function in choices.functions(given) for name in function.parameters]
-    along = str(choices.take(given, "along", "") or "").lstrip("-").replace("-", "_")
-    if not along:
-        if len(spans) > 1:
-            raise SpggError(f"These games have different main settings: {' and '.join(spans)}. Search them one by one.")
-        along = OURS * (next(iter(spans)) in own) + next(iter(spans))
-    numeric = [name for name in FIELDS if isinstance(DEFAULTS[name], float)]
-    if along not in own and along.removeprefix(OURS) not in numeric:
-        remedy = "It takes no fractions: use `spgg run`." if along in FIELDS else suggest(along, [*numeric, *own])
-        raise SpggError(f"A search cannot go along {along}. {remedy}")
-    if (span := given.get(along, spans.get(along.removeprefix(OURS)))) is None:
-        raise SpggError(f"A search along {along} needs its range. Give it as LOW:HIGH, such as 0:1.")
-    return along, span
+# The values of all settings but the one that is searched along.
+Curve = dict[str, Any]
 
 
 @dataclass(frozen=True)
 class Searches:
-    grid: Grid  # `along` has the two ends of the range
+    """The searches that one grid asks for: one for each of its `curves`."""
+
+    grid: Grid  # in which `along` has the two ends of the range
     along: str  # a column
     level: float
     precision: float
+    analysis: jobs.Analysis
 
     @classmethod
     def of(cls, given: Mapping[str, Any], base: Path = Path(), places: Mapping[str, str] | None = None) -> "Searches":
+        """Read a user's settings and search options, and raise SpggError for whatever can be checked without running.
+
+        `base` and `places` are as for `Grid.of`.
+        """
         given = choices.with_code(given, base, places or {})
         precision = finite_number("precision", given.pop("precision", PRECISION))
         if precision < FINEST:
             raise SpggError(f"precision cannot be {precision:g}. Give at least {FINEST}.")
-        if not 0.001 <= (level := finite_number("level", choices.take(given, "level", 0.5))) <= 0.999:
-            raise SpggError(f"level cannot be {level:g}. Give a share of cooperators from 0.001 to 0.999.")
         if "seeds" in given:
             raise SpggError("A threshold search chooses its own number of seeds. Give precision in place of seeds.")
-        name, span = _along(given)
+        analysis = jobs.Analysis.take(given)
+        given_level = choices.take(given, "level", None)
+        name, span = _take_along(given)
+
         ends = span.split(":") if isinstance(span, str) and span.count(":") == 1 else span
         grid = Grid.of(given | {name: ends, "seeds": 1}, base, places)
         along = column(name) if name in grid.parameters else name.removeprefix(OURS)
-        values = grid.values[along]
-        if values[-1] - values[0] < FINEST:
+        low, high = grid.values[along][0], grid.values[along][-1]
+        if high - low < FINEST:
             raise SpggError(f"{name} cannot be {span}. Give the range to search, from low to high, such as 2:6.")
-        if any(isinstance(content, WarmStart) and ANY_SEED not in content.weights for content in grid.inputs.values()):
+        analysis.outcome.check_possible([grid])
+
+        grid = replace(grid, values=grid.values | {along: [low, high]})
+        searches = cls(grid, along, _level(given_level, analysis.outcome), precision, analysis)
+        searches._check_seeds()
+        searches._check_curves(name)
+        return searches
+
+    @property
+    def outcome(self) -> "Outcome":
+        """What crosses the level, under the user's name for it."""
+        return self.analysis.outcome
+
+    @cached_property
+    def curves(self) -> list[Curve]:
+        """The combinations of the other settings. Those that make the same grid points are listed once."""
+        others = {name: values for name, values in self.grid.values.items() if name != self.along}
+        low, _ = self.grid.values[self.along]
+        by_first_point = {}
+        for chosen in itertools.product(*others.values()):
+            curve = dict(zip(others, chosen, strict=True))
+            by_first_point[self.point(curve, low)] = curve
+        return list(by_first_point.values())
+
+    def point(self, curve: Mapping[str, Any], x: float) -> Settings:
+        """Return the grid point of a curve at which the searched setting is x."""
+        return self.grid.point({**curve, self.along: x})
+
+    def portable(self, folder: Path) -> dict[str, Any]:
+        """Return the plain values with which `study.yaml` repeats these searches."""
+        along = public_name(self.along, set(self.grid.parameters))
+        options: dict[str, Any] = {"along": along, "level": self.level, "precision": self.precision}
+        if not self.outcome.is_default:
+            options["outcome"] = self.outcome.column
+            if self.outcome.bounds is not None:
+                options["outcome_bounds"] = list(self.outcome.bounds)
+        if self.analysis.structure:
+            options["structure"] = True
+        values = study_files.portable(self.grid, folder, options)
+        del values["seeds"]
+        return values
+
+    def _check_seeds(self) -> None:
+        """Refuse settings that would not give every run a seed of its own."""
+        warm_starts = [content for content in self.grid.inputs.values() if isinstance(content, WarmStart)]
+        if any(ANY_SEED not in warm_start.weights for warm_start in warm_starts):
             raise SpggError(
                 "A search uses many seeds, so its warm start must be one policy. Choose it with DIR@seed=N."
             )
-        if grid.seeds.start > MAX_SEED - 10**6:
-            raise SpggError(f"first_seed cannot be {grid.seeds.start} in a search. Give at most {MAX_SEED - 10**6:,}.")
-        searches = cls(replace(grid, values=grid.values | {along: [values[0], values[-1]]}), along, level, precision)
-        if len(searches.curves) > MOST_SEARCHES:
-            raise SpggError(
-                f"These settings make {len(searches.curves):,} searches. Ask for {MOST_SEARCHES:,} at most."
-            )
-        for curve in searches.curves:
-            if (first := searches.point(curve, values[0])) == searches.point(curve, values[-1]):
+        first_seed = self.grid.seeds.start
+        largest = MAX_SEED - _SEEDS_TO_SPARE
+        if first_seed > largest:
+            raise SpggError(f"first_seed cannot be {first_seed} in a search. Give at most {largest:,}.")
+
+    def _check_curves(self, name: str) -> None:
+        """Refuse too many curves, or one whose runs do not read the searched setting, which the user calls `name`."""
+        if len(self.curves) > MOST_SEARCHES:
+            raise SpggError(f"These settings make {len(self.curves):,} searches. Ask for {MOST_SEARCHES:,} at most.")
+        low, high = self.grid.values[self.along]
+        for curve in self.curves:
+            first = self.point(curve, low)
+            if first == self.point(curve, high):
                 raise SpggError(
                     f"The runs of {first.describe()} do not read {name}. Leave them out, or change --along."
                 )
-        return searches
-
-    def point(self, curve: Mapping[str, Any], x: float) -> Settings:
-        return self.grid.point({**curve, self.along: x})
-
-    @cached_property
-    def curves(self) -> list[dict[str, Any]]:
-        """The distinct combinations of the other settings."""
-        others = {name: values for name, values in self.grid.values.items() if name != self.along}
-        curves = (dict(zip(others, chosen, strict=True)) for chosen in itertools.product(*others.values()))
-        return list({self.point(curve, self.grid.values[self.along][0]): curve for curve in curves}.values())
-
-    def portable(self, folder: Path) -> dict[str, Any]:
-        along = columns.public_names(map(column, self.grid.parameters)).get(self.along, self.along)
-        values = study_files.portable(
-            self.grid, folder, {"along": along, "level": self.level, "precision": self.precision}
-        )
-        return {name: value for name, value in values.items() if name != "seeds"}
 
 
-class _Running:
-    """One search. Its choices follow from its results alone, so running it again finds its runs stored."""
+def _take_along(given: dict[str, Any]) -> tuple[str, Any]:
+    """Remove the option `along`, and return the user's name for the setting to search along, with its range.
 
-    def __init__(self, curve: dict[str, Any], searches: Searches, as_stored: Aliases) -> None:
-        self._curve, self._searches, self._as_stored = curve, searches, as_stored
-        self._seed, (low, high) = searches.grid.seeds.start, searches.grid.values[searches.along]
+    By default these are the game's main setting and its usual range.
+    """
+    given_games = given.get(choices.key_of(given, "game"), DEFAULTS["game"])
+    kinds = [games.kind(label) for label in choices.values("game", given_games, Path(), {})]
+    parameters = [name for function in choices.functions(given) for name in function.parameters]
+    usual_spans = {public_name(kind.main, set(parameters)): kind.span for kind in kinds}
+
+    along = str(choices.take(given, "along", "") or "").lstrip("-").replace("-", "_")
+    if not along:
+        if len(usual_spans) > 1:
+            names = " and ".join(usual_spans)
+            raise SpggError(f"These games have different main settings: {names}. Search them one by one.")
+        (along,) = usual_spans
+
+    fractional_settings = [name for name in FIELDS if isinstance(DEFAULTS[name], float)]
+    if along not in parameters and along.removeprefix(OURS) not in fractional_settings:
+        if along in FIELDS:
+            raise SpggError(f"A search cannot go along {along}. It takes no fractions: use `spgg run`.")
+        raise SpggError(f"A search cannot go along {along}. {suggest(along, [*fractional_settings, *parameters])}")
+    span = given.get(along, usual_spans.get(along) or usual_spans.get(along.removeprefix(OURS)))
+    if span is None:
+        raise SpggError(f"A search along {along} needs its range. Give it as LOW:HIGH, such as 0:1.")
+    return along, span
+
+
+def _level(given: Any, outcome: "Outcome") -> float:
+    """Return the level to cross. By default it is the middle of the outcome's bounds."""
+    if outcome.bounds is None:
+        if given is None:
+            raise SpggError(
+                f"A search for {outcome.name} needs the value to cross. Give --level, or --outcome-bounds LOW:HIGH."
+            )
+        return finite_number("level", given)
+
+    low, high = outcome.bounds
+    level = (low + high) / 2 if given is None else finite_number("level", given)
+    least = low + _LEVEL_MARGIN * (high - low)
+    most = high - _LEVEL_MARGIN * (high - low)
+    if not least <= level <= most:
+        wanted = "a share of cooperators" if outcome.is_cooperation else f"a value of {outcome.name}"
+        raise SpggError(f"level cannot be {level:g}. Give {wanted} from {least:g} to {most:g}.")
+    return level
+
+
+class _RunningSearch:
+    """The search along one curve. Its choices follow from its results alone, so a repeat finds its runs stored."""
+
+    def __init__(self, curve: Curve, searches: Searches, as_stored: Aliases) -> None:
+        self.searches = searches
+        self._curve = curve
+        self._as_stored = as_stored
+        self._next_seed = searches.grid.seeds.start
+        low, high = searches.grid.values[searches.along]
         self._search = analyses.search.Search(
-            low, high, searches.precision, searches.level, searches.along.removeprefix(OWN)
+            low, high, searches.precision, searches.level, searches.along.removeprefix(OWN), searches.outcome
         )
         self._rounds = self._search.rounds()
-        self.wanted: dict[float, list[Run]] = {}
-        self.found: dict[str, Any] = {}
-        self._ask(None)
+        self._wanted = self._runs_for(next(self._rounds))  # by x
+        self._found: dict[str, Any] = {}
 
-    def _point(self, x: float) -> Settings:
-        return self._as_stored(Run(self._searches.point(self._curve, x), 0)).settings
+    @property
+    def wanted_runs(self) -> list[Run]:
+        """The runs of the next round. There are none once the search has ended."""
+        return [run for runs in self._wanted.values() for run in runs]
 
-    def _ask(self, outcomes: Any) -> None:
-        self.wanted = {}
-        try:
-            counts = self._rounds.send(outcomes)
-        except StopIteration as end:
-            self.found = {name: None if value != value else value for name, value in end.value._asdict().items()}
+    def advance(self, outcome_by_run: pd.Series) -> None:
+        """Take in the round's outcomes, indexed by run id, and choose the next round's runs or end the search."""
+        if any(run.id not in outcome_by_run.index for run in self.wanted_runs):
+            self._end({"runs": self._search.runs, "note": "stopped: some runs failed"})
             return
-        for x, count in counts.items():
-            point = self._point(x)
-            self.wanted[x] = [Run(point, seed) for seed in range(self._seed, self._seed + count)]
-            self._seed += count
-
-    def advance(self, finals: pd.Series) -> None:
-        outcomes = {x: finals.reindex([run.id for run in runs]).to_numpy() for x, runs in self.wanted.items()}
-        if any(math.isnan(values.sum()) for values in outcomes.values()):
-            self.wanted, self.found = {}, {"runs": self._search.runs, "note": "stopped: some runs failed"}
-        else:
-            self._ask(outcomes)
+        outcomes = {x: outcome_by_run[[run.id for run in runs]].to_numpy() for x, runs in self._wanted.items()}
+        if any(np.isnan(values).any() for values in outcomes.values()):
+            note = f"stopped: some runs have no value for {self.searches.outcome.name}"
+            self._end({"runs": self._search.runs, "note": note})
+            return
+        try:
+            self._wanted = self._runs_for(self._rounds.send(outcomes))
+        except StopIteration as end:
+            self._end(end.value._asdict())
 
     def record(self) -> dict[str, Any]:
-        along, level = self._searches.along, self._searches.level
-        settings = {name: value for name, value in self._point(self._search.low).columns().items() if name != along}
-        return {"settings": settings, "found": self.found, "along": along, "level": level}
+        """Return what the manifest keeps of this search."""
+        settings = self._point(self._search.low).columns()
+        del settings[self.searches.along]
+        record = {
+            "settings": settings,
+            "found": self._found,
+            "along": self.searches.along,
+            "level": self.searches.level,
+        }
+        outcome = self.searches.outcome
+        if not outcome.is_default:
+            record |= {"outcome": outcome.name, "method": self._search.method}
+        return record
+
+    def _end(self, found: Mapping[str, Any]) -> None:
+        """Keep the result, with None for NaN, which JSON cannot hold."""
+        self._wanted = {}
+        self._found = {name: None if pd.isna(value) else value for name, value in found.items()}
+
+    def _point(self, x: float) -> Settings:
+        """Return the grid point at x, under the labels that the folder has for its inputs."""
+        point = self.searches.point(self._curve, x)
+        return self._as_stored(Run(point, seed=0)).settings
+
+    def _runs_for(self, counts: Mapping[float, int]) -> dict[float, list[Run]]:
+        """Return so many runs at each x, each with a seed that this search has not used."""
+        runs = {}
+        for x, count in counts.items():
+            point = self._point(x)
+            runs[x] = [Run(point, seed) for seed in range(self._next_seed, self._next_seed + count)]
+            self._next_seed += count
+        return runs
 
 
 def find(job: jobs.Job, every: Sequence[Searches]) -> pd.DataFrame:
+    """Run all the searches to their end, write the report, and return their rows of `thresholds.csv`.
+
+    The report's other tables follow the outcome of the first searches.
+    """
     grids = [searches.grid for searches in every]
     with Sweep.open(job.out, grids, job.request, job.console, job.command) as sweep:
         sweep.describe([searches.portable(job.out) for searches in every], "threshold", {})
-        running = [_Running(curve, searches, sweep.as_stored) for searches in every for curve in searches.curves]
+        running = [_RunningSearch(curve, searches, sweep.as_stored) for searches in every for curve in searches.curves]
         job.console.say(f"Searching for {counted(len(running), 'threshold')}, to ±{every[0].precision:g} at 95%")
         jobs.announce(job.console, grids)
-        while active := [search for search in running if search.wanted]:
-            sweep.run(list({run.id: run for s in active for own in s.wanted.values() for run in own}.values()))
-            finals = sweep.finals()
-            for search in active:
-                search.advance(finals)
-        found = sweep.folder.manifest["sweeps"][-1]["thresholds"] = [search.record() for search in running]
-        report = analyses.report.write(sweep.finish(), always=False)
+        while unfinished := [search for search in running if search.wanted_runs]:
+            _run_round(sweep, unfinished)
+
+        records = [search.record() for search in running]
+        sweep.folder.manifest["sweeps"][-1]["thresholds"] = records
+        report = every[0].analysis.write_report(sweep.finish(), always=False)
         sweep.tensorboard.show(report.main_figures)
-    table, terminal = analyses.report.threshold_table(found), analyses.terminal
-    job.console.say("\n" + terminal.describe(report, gist=terminal.table(analyses.tables.thresholds(table))))
+
+    table = analyses.report.threshold_table(records)
+    gist = analyses.terminal.table(analyses.tables.thresholds(table))
+    job.console.say("\n" + analyses.terminal.describe(report, gist=gist))
     jobs.check_failures(sweep.failures, job.out)
     return columns.public(table)
+
+
+def _run_round(sweep: Sweep, unfinished: Sequence[_RunningSearch]) -> None:
+    """Run what these searches want, and give each its outcomes."""
+    runs = {run.id: run for search in unfinished for run in search.wanted_runs}
+    sweep.run(list(runs.values()))
+    outcomes = {search.searches.outcome for search in unfinished}
+    stored = {outcome: _stored_values(sweep, outcome, list(runs)) for outcome in outcomes}
+    for search in unfinished:
+        search.advance(stored[search.searches.outcome])
+
+
+def _stored_values(sweep: Sweep, outcome: "Outcome", run_ids: list[str]) -> pd.Series:
+    """Return the outcome by run id, at least for those of these runs that have finished."""
+    if outcome.is_default:
+        return sweep.finals()  # which reads each trial only once
+    results = load(sweep.folder.path)
+    results.table = results.table[results.table["run"].isin(run_ids)]
+    found = outcome.measured_in(results)
+    return found.values(results.table.set_index("run"))
