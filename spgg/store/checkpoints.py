@@ -1,13 +1,17 @@
-"""A stack in mid-run, as one file of plain arrays. Nothing in it is pickled."""
+"""A checkpoint: a stack in the middle of its runs, as one file of plain arrays. Nothing in it is pickled.
+
+The file holds the arrays of the trainer's `get_state`, and a `header` in JSON with the format and each run's
+settings and seed. If the runs are on a network of the user's, it holds that `network` too.
+"""
 
 import io
 import json
 import os
 import re
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from urllib.parse import urlparse
 from urllib.request import url2pathname
 
@@ -26,27 +30,80 @@ FILE = "checkpoint.npz"
 REBUILD = "A checkpoint holds no code: build the algorithm from your config, then call restore_from_path."
 
 
+class _Checkpoint(NamedTuple):
+    runs: list[Run]
+    header: dict[str, Any]
+    state: dict[str, np.ndarray]
+
+
 def local_path(place: Any, filesystem: Any = None) -> Path:
-    """From a path, a file:// address or Tune's `Checkpoint`."""
-    filesystem, name = getattr(place, "filesystem", filesystem), os.fspath(getattr(place, "path", place))
+    """Return the folder that a path, a `file://` address or Tune's `Checkpoint` names.
+
+    Raises:
+        SpggError: If the place, or the PyArrow `filesystem` that it is on, is not on this machine.
+    """
+    # A `Checkpoint` has both of these attributes.
+    filesystem = getattr(place, "filesystem", filesystem)
+    name = os.fspath(getattr(place, "path", place))
     if name.lower().startswith("file://"):
         name = url2pathname(urlparse(name).path)
-    if re.match(r"[\w+.-]{2,}://", name) or getattr(filesystem, "type_name", "local") != "local":
+    has_scheme = re.match(r"[\w+.-]{2,}://", name)  # such as s3://. A single letter would be a Windows drive
+    is_local = getattr(filesystem, "type_name", "local") == "local"
+    if has_scheme or not is_local:
         raise SpggError(f"A checkpoint cannot be at {name}. Use a folder of this machine, and copy it from there.")
     return Path(name).expanduser()
 
 
 def save(folder: Path, stack: Stack, state: Mapping[str, np.ndarray], details: Mapping[str, Any]) -> None:
+    """Write a checkpoint into `folder`. The `details` go into its header, and `load_stack` returns them."""
     runs = [[settings.model_dump(), seed] for settings, seed in stack.runs]
     header = {"format": FORMAT, "spgg": __version__, "runs": runs, **details}
-    if network := stack.inputs.get(stack.common.graph):
-        state = {**state, "network": np.frombuffer(network.files["network.npz"], np.uint8)}
+    arrays = dict(state)
+    users_network = stack.inputs.get(stack.common.graph)
+    if users_network:
+        arrays["network"] = np.frombuffer(users_network.files["network.npz"], np.uint8)
     content = io.BytesIO()
-    np.savez_compressed(content, header=json.dumps(header), allow_pickle=False, **state)
+    np.savez_compressed(content, header=json.dumps(header), allow_pickle=False, **arrays)
     write_atomically(folder / FILE, content.getvalue())
 
 
-def _read(folder: Path) -> tuple[list[Run], dict[str, Any], dict[str, np.ndarray]]:
+def load_state(folder: Path, stack: Stack) -> dict[str, np.ndarray]:
+    """Return the saved state, for `stack` to continue from.
+
+    The stack's settings may differ from the saved ones, as in a curriculum, but the arrays must have its shapes.
+
+    Raises:
+        SpggError: If the checkpoint cannot be read, or does not fit the stack.
+    """
+    checkpoint = _read(folder)
+    saved_shapes = _describe_shapes(checkpoint.runs)
+    needed_shapes = _describe_shapes(stack.runs)
+    if saved_shapes != needed_shapes:
+        raise SpggError(f"{folder} holds {saved_shapes}, not {needed_shapes}. Use its own settings.")
+    return checkpoint.state
+
+
+def load_stack(folder: Path) -> tuple[Stack, dict[str, Any]]:
+    """Rebuild the stack that a checkpoint was saved from, and return it with the header.
+
+    Raises:
+        SpggError: If the checkpoint cannot be read, or its runs need a reward term of the user's.
+    """
+    runs, header, state = _read(folder)
+    common = runs[0].settings
+    if common.reward != NONE:
+        raise SpggError(f"{folder} was trained with your reward term {common.reward}. {REBUILD}")
+    inputs: dict[str, Any] = {}
+    for run in runs:
+        if run.settings.start.startswith("file:"):
+            # The saved state replaces every start, so any lattice of the right size can stand in for a start file.
+            inputs[run.settings.start] = StartFile("", state["lattices"][0])
+    if "network" in state:
+        inputs[common.graph] = UserNetwork.stored(io.BytesIO(state["network"].tobytes()))
+    return Stack(tuple(runs), inputs), header
+
+
+def _read(folder: Path) -> _Checkpoint:
     try:
         with np.load(folder / FILE) as saved:
             state = dict(saved)
@@ -55,31 +112,13 @@ def _read(folder: Path) -> tuple[list[Run], dict[str, Any], dict[str, np.ndarray
         raise SpggError(f"Cannot read the checkpoint {folder / FILE} ({error}). Use another one.") from None
     if header["format"] > FORMAT:
         raise SpggError(f"{folder} has checkpoint format {header['format']}, newer than {FORMAT}. Upgrade spgg.")
-    return [Run(Settings(**settings), seed) for settings, seed in header["runs"]], header, state
+    runs = [Run(Settings(**settings), seed) for settings, seed in header["runs"]]
+    return _Checkpoint(runs, header, state)
 
 
-def load_state(folder: Path, stack: Stack) -> dict[str, np.ndarray]:
-    """Settings may differ from the saved ones, as in a curriculum, but the arrays must fit."""
-    runs, _, state = _read(folder)
-
-    def outline(runs: Any) -> str:
-        first = runs[0].settings
-        graph = f"{first.graph} of size {first.size if first.topology.is_lattice else first.agents}"
-        return f"{len(runs)} run(s) on {graph}, with {first.algorithm_info.features} inputs and width {first.hidden}"
-
-    if outline(runs) != outline(stack.runs):
-        raise SpggError(f"{folder} holds {outline(runs)}, not {outline(stack.runs)}. Use its own settings.")
-    return state
-
-
-def load_stack(folder: Path) -> tuple[Stack, dict[str, Any]]:
-    runs, header, state = _read(folder)
-    if runs[0].settings.reward != NONE:
-        raise SpggError(f"{folder} was trained with your reward term {runs[0].settings.reward}. {REBUILD}")
-    # The saved state replaces every start, so any lattice of the right size can stand in for a start file.
-    inputs: dict[str, Any] = {
-        s.start: StartFile("", state["lattices"][0]) for s, _ in runs if s.start.startswith("file:")
-    }
-    if "network" in state:
-        inputs[runs[0].settings.graph] = UserNetwork.stored(io.BytesIO(state["network"].tobytes()))
-    return Stack(tuple(runs), inputs), header
+def _describe_shapes(runs: Sequence[Run]) -> str:
+    """Put into words all that fixes the shapes of a stack's arrays."""
+    settings = runs[0].settings
+    size = settings.size if settings.topology.is_lattice else settings.agents
+    features = settings.algorithm_info.features
+    return f"{len(runs)} run(s) on {settings.graph} of size {size}, with {features} inputs and width {settings.hidden}"

@@ -1,4 +1,4 @@
-"""Writing so that a crash leaves either the old content or the new."""
+"""Writing files so that a crash leaves either the old content or the new, and never a part of it."""
 
 import os
 from collections.abc import Iterator
@@ -7,12 +7,12 @@ from pathlib import Path
 
 from spgg.errors import SpggError
 
-PARTIAL = ".partial-"
+PARTIAL = ".partial-"  # begins the name of a file or folder that is still being written
 
 
 @contextmanager
 def writing(path: Path) -> Iterator[None]:
-    """Turn a full disk or a refusal into a message that names the file."""
+    """Turn a full disk or a denied permission inside this block into a message that names `path`."""
     try:
         yield
     except OSError as error:
@@ -23,6 +23,8 @@ def writing(path: Path) -> Iterator[None]:
 
 
 def write_atomically(path: Path, content: bytes) -> None:
+    """Write a file under a temporary name, wait until it is on the disk, and then rename it to `path`."""
+    # The name is shortened, so that the prefix cannot take it past the file system's limit.
     partial = path.with_name(f"{PARTIAL}{os.getpid()}-{path.name[-100:]}")
     with writing(path):
         try:
@@ -33,5 +35,5 @@ def write_atomically(path: Path, content: bytes) -> None:
                 os.fsync(file.fileno())
             partial.replace(path)
         finally:
-            with suppress(OSError):
+            with suppress(OSError):  # it is still there only if the writing failed
                 partial.unlink()
