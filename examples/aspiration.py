@@ -7,28 +7,41 @@ is 0.04 at an aspiration of 0, and rises to 0.44 at 0.5 and 0.49 at 1.25.
 """
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
+import spgg
 from tune_jobs import Study
 
 
-def aspire(world: Any, aspiration: float = 0.5, beta: float = 0.4, error: float = 0.02) -> Iterator[np.ndarray]:
-    chance = np.full(world.agents, 0.5)
+def aspire(world: spgg.World, aspiration: float = 0.5, beta: float = 0.4, error: float = 0.02) -> Iterator[np.ndarray]:
+    """Each agent has its own probability of cooperating. `beta` is how strongly a reward changes it."""
+    probability = np.full(world.agents, 0.5)
     while True:
-        world.record(chance=chance.mean())
-        yield (world.random.random(world.agents) < chance) ^ (world.random.random(world.agents) < error)
+        world.record(probability=probability.mean())
+        intends_to_cooperate = world.random.random(world.agents) < probability
+        errs = world.random.random(world.agents) < error
+        yield np.where(errs, ~intends_to_cooperate, intends_to_cooperate)
+
+        # A satisfied agent moves towards the action that it took, and a disappointed one towards the other.
         stimulus = np.tanh(beta * (world.reward - aspiration))
         goal = np.where(stimulus >= 0, world.strategy, 1 - world.strategy)
-        chance += np.abs(stimulus) * (goal - chance)
+        probability += np.abs(stimulus) * (goal - probability)
 
 
 STUDY = Study(
     name="aspiration",
     title="Aspiration learning",
-    grid={"algorithm": aspire, "aspiration": "-0.25:1.25:0.25", "game": "donation", "payoffs": "average"}
-    | {"start": "random", "size": 50, "steps": 1000, "seeds": 10},
+    grid={
+        "algorithm": aspire,
+        "aspiration": "-0.25:1.25:0.25",
+        "game": "donation",
+        "payoffs": "average",
+        "start": "random",
+        "size": 50,
+        "steps": 1000,
+        "seeds": 10,
+    },
 )
 
 if __name__ == "__main__":

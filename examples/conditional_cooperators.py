@@ -7,31 +7,55 @@ between 0.122 and 0.129.
 """
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
+import spgg
 from tune_jobs import Study
 
+DEFECT, COOPERATE = 0, 1
+STATES = 6  # an agent's state is the number of cooperators among itself and its four neighbours
+LEARNING_RATE = 0.1
+DISCOUNT = 0.9
 
-def q_among_conditionals(world: Any, conditional: float = 0.3, epsilon: float = 0.01) -> Iterator[np.ndarray]:
-    random, agents = world.random, world.agents
-    tables, firsts = random.normal(size=(2, agents * 6)), 6 * np.arange(agents)  # by action, agent and state
-    state = firsts + world.strategy + world.neighbours
+
+def q_among_conditionals(world: spgg.World, conditional: float = 0.3, epsilon: float = 0.01) -> Iterator[np.ndarray]:
+    """In each step, an agent acts as a conditional cooperator with probability `conditional`, or else as a Q-learner.
+
+    A conditional cooperator cooperates if at least three neighbours did. Every agent learns from whatever it played.
+    """
+    random = world.random
+    # q[action, column]. Each agent has a column for each of its states, which makes every look-up a single index.
+    q = random.normal(size=(2, world.agents * STATES))
+    first_column = STATES * np.arange(world.agents)
+    column = first_column + world.strategy + world.neighbours
     while True:
-        greedy = tables[1, state] > tables[0, state]
-        action = np.where(random.random(agents) < epsilon, random.integers(2, size=agents), greedy)
-        yield np.where(random.random(agents) < conditional, world.neighbours >= 3, action)
-        before, state = state, firsts + world.strategy + world.neighbours
-        target = world.reward + 0.9 * np.maximum(tables[0, state], tables[1, state])
-        tables[world.strategy, before] += 0.1 * (target - tables[world.strategy, before])
+        best_action = q[COOPERATE, column] > q[DEFECT, column]
+        explores = random.random(world.agents) < epsilon
+        random_action = random.integers(2, size=world.agents)
+        learners_action = np.where(explores, random_action, best_action)
+        is_conditional = random.random(world.agents) < conditional
+        yield np.where(is_conditional, world.neighbours >= 3, learners_action)
+
+        next_column = first_column + world.strategy + world.neighbours
+        target = world.reward + DISCOUNT * np.maximum(q[DEFECT, next_column], q[COOPERATE, next_column])
+        q[world.strategy, column] += LEARNING_RATE * (target - q[world.strategy, column])
+        column = next_column
 
 
 STUDY = Study(
     name="conditional-cooperators",
     title="Q-learners among conditional cooperators",
-    grid={"algorithm": q_among_conditionals, "game": "donation", "cost_ratio": 0.1, "payoffs": "average"}
-    | {"start": "random", "size": 100, "steps": 5000, "seeds": 10},
+    grid={
+        "algorithm": q_among_conditionals,
+        "game": "donation",
+        "cost_ratio": 0.1,
+        "payoffs": "average",
+        "start": "random",
+        "size": 100,
+        "steps": 5000,
+        "seeds": 10,
+    },
 )
 
 if __name__ == "__main__":

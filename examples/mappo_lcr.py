@@ -2,14 +2,16 @@
 
     python examples/mappo_lcr.py
 
-Their critic is centralised, and ours is not. We have no published threshold to compare with. Our argument puts it at
-r = 5 − ζ/4 = 4.25. Half of our runs cooperate at r = 4.25 (4.20 to 4.30).
+Their critic is centralised, and ours is not. We have no published threshold to compare with. An agent that
+cooperates gains ζ/4 from this term and r − 5 from the game, so the threshold should be r = 5 − ζ/4 = 4.25. Half of our
+runs cooperate at r = 4.25 (4.20 to 4.30).
 """
 
 from tune_jobs import Study
 
 
 def local_cooperation(strategy: int, neighbours: int, zeta: float = 3.0) -> float:
+    """Pay an agent ζ/4 for each cooperator among itself and its four neighbours."""
     return zeta * (neighbours + strategy) / 4
 
 

@@ -8,14 +8,15 @@ runs cooperate at r = 4.04 (3.75 to 4.25) with no memory, and at 4.38 (4.25 to 4
 """
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
+import spgg
 from tune_jobs import Study
 
 
-def reputation(world: Any, prize: float = 1.0, memory: float = 0.5) -> Iterator[np.ndarray]:
+def reputation(world: spgg.World, prize: float = 1.0, memory: float = 0.5) -> Iterator[np.ndarray]:
+    """Pay each agent `prize` times its standing. `memory` is the share of the standing that survives a step."""
     standing = np.zeros(world.agents)
     while True:
         standing = memory * standing + (1 - memory) * world.strategy

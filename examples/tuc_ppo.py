@@ -13,9 +13,10 @@ from tune_jobs import Study
 
 
 def team_utility(strategy: np.ndarray, neighbours: np.ndarray, payoff: np.ndarray, r: float) -> np.ndarray:
-    """Added to the payoff, this gives the reward (1 − m)·payoff + m·utility."""
+    """Return the term that turns the payoff into the reward (1 − mix)·payoff + mix·utility."""
     utility = strategy * (r * (neighbours + strategy + 1) / 5 - 1)
-    mix = 1 / (1 + np.exp(-utility.mean() / (payoff.mean() + 1e-8)))
+    utility_to_payoff = utility.mean() / (payoff.mean() + 1e-8)
+    mix = 1 / (1 + np.exp(-utility_to_payoff))
     return mix * (utility - payoff)
 
 

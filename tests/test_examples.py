@@ -25,7 +25,7 @@ def test_an_example_as_a_user_runs_it_and_its_folder_repeats(tmp_path):
     as_a_user([sys.executable, ROOT / "examples/aspiration.py", "--quick", "--beta", "1", "--out", "a"], tmp_path)
     as_a_user([sys.executable, "-m", "tune_jobs.cli", "run", "--config", "a/study.yaml", "--out", "b"], tmp_path)
     first, second = (spgg.load(tmp_path / name).runs for name in "ab")
-    assert first["late_chance"].equals(second["late_chance"]) and set(first["beta"]) == {1}
+    assert first["late_probability"].equals(second["late_probability"]) and set(first["beta"]) == {1}
 
 
 @pytest.mark.slow
