@@ -1,56 +1,111 @@
-"""RLlib callbacks that add reward terms to what was sampled, under either sampler and any algorithm."""
+"""RLlib callbacks that add reward terms to what was sampled, under either sampler and any RLlib algorithm.
+
+An agent's reward is defined in `spgg.model.rewards.total`: the payoff, plus the local terms, plus a whole-lattice
+term. The environment pays the payoff. Each callback here adds its share of the rest, so that the two together give
+that sum, and leaving one out leaves its terms out.
+"""
 
 from collections.abc import Sequence
 from typing import Any
 
 import torch
 from ray.rllib.callbacks.callbacks import RLlibCallback
+from ray.rllib.env.env_runner import EnvRunner
+from ray.rllib.env.multi_agent_episode import MultiAgentEpisode
+from ray.rllib.utils.metrics.metrics_logger import MetricsLogger
 
 from spgg.envs.rllib_env import SpatialPublicGoodsEnv
 from spgg.envs.rollouts import Rollout, Trajectories
 from spgg.stacks.record import padded
 
 
-def env_of(runner: Any) -> SpatialPublicGoodsEnv:
-    """RLlib's own runner wraps the environment in a vector of them."""
-    return runner.env if isinstance(runner.env, SpatialPublicGoodsEnv) else runner.env.envs[0].unwrapped
+def env_of(runner: EnvRunner) -> SpatialPublicGoodsEnv:
+    """Return a runner's environment. RLlib's own runner wraps it in a vector of environments."""
+    if isinstance(runner.env, SpatialPublicGoodsEnv):
+        return runner.env
+    return runner.env.envs[0].unwrapped
 
 
 class _RewardCallback(RLlibCallback):
+    """Add the reward terms that a subclass names to every sample."""
+
     TERMS: tuple[str, ...]  # by their names in `Stack.tables`
 
     def __init__(self) -> None:
         super().__init__()
-        self._tables: dict[str, torch.Tensor | None] | None = None
+        self._has_found_terms = False
+        self._local_tables: dict[str, torch.Tensor] = {}  # each local term's value, as [runs, states]
+        self._whole_lattice_names: list[str] = []
 
-    def on_sample_end(self, *, env_runner: Any, samples: Sequence[Any], **kwargs: Any) -> None:
+    def on_sample_end(
+        self,
+        *,
+        env_runner: EnvRunner,
+        samples: Sequence[Rollout | MultiAgentEpisode],
+        metrics_logger: MetricsLogger | None = None,
+        **rllib_options: Any,
+    ) -> None:
+        """Add this callback's terms to the sampled rewards, in place. RLlib calls this after each `sample`.
+
+        Args:
+            env_runner: The runner that sampled. Its environment must be a `SpatialPublicGoodsEnv`.
+            samples: The episodes of RLlib's own runner, or the rollouts of the pooled one.
+            metrics_logger: Part of RLlib's signature. It is not used.
+            **rllib_options: Whatever else RLlib passes. It is not used.
+
+        Raises:
+            SpggError: If a reward term of yours fails, or returns something other than finite numbers.
+        """
         env = env_of(env_runner)
-        if self._tables is None:
-            self._tables = {}
-            tables = [env.stack.tables(run) for run in range(len(env.stack))]
-            for name in self.TERMS:
-                if name not in tables[0]:
-                    self._tables |= {name: None} if env.whole_lattice_term else {}
-                elif (values := padded([own[name] for own in tables])).any():
-                    self._tables[name] = torch.as_tensor(values, device=env.device)
-        for sample in samples if self._tables else ():
-            rollout = sample if isinstance(sample, Rollout) else Trajectories.from_episode(sample, env)
-            for name, table in self._tables.items():
-                if table is not None:
-                    rollout.add_local(name, table)
-                else:
-                    rollout.add_whole_lattice(name, env)
-            if rollout is not sample and isinstance(rollout, Trajectories):
+        if not self._has_found_terms:
+            self._find_terms(env)
+        if not self._local_tables and not self._whole_lattice_names:
+            return
+        for sample in samples:
+            if isinstance(sample, Rollout):
+                self._add_terms(sample, env)
+            else:
+                rollout = Trajectories.from_episode(sample, env)
+                self._add_terms(rollout, env)
                 rollout.write_to(sample)
+
+    def _find_terms(self, env: SpatialPublicGoodsEnv) -> None:
+        """Sort this callback's terms into local and whole-lattice ones, and drop those that are 0 in every run."""
+        tables_by_run = [env.stack.tables(run) for run in range(len(env.stack))]
+        for name in self.TERMS:
+            if name in tables_by_run[0]:
+                values = padded([tables[name] for tables in tables_by_run])
+                if values.any():
+                    self._local_tables[name] = torch.as_tensor(values, device=env.device)
+            elif env.whole_lattice_term:
+                self._whole_lattice_names.append(name)
+        self._has_found_terms = True
+
+    def _add_terms(self, rollout: Rollout, env: SpatialPublicGoodsEnv) -> None:
+        for name, tables in self._local_tables.items():
+            rollout.add_local_term(name, tables)
+        for name in self._whole_lattice_names:
+            rollout.add_whole_lattice_term(name, env)
 
 
 class UnbalancedPunishment(_RewardCallback):
-    """Fines each defector p per cooperating neighbour, and charges cooperators `punishment_cost`, if any."""
+    """The RLlib callback for the paper's unbalanced punishment, its equation 11.
+
+    Each defector loses `punishment` for each cooperating neighbour. Each cooperator loses `punishment_cost`, which
+    is 0 by default, for each defecting neighbour. Both are settings of the environment, so the callback takes no
+    arguments. Pass the class itself, as in `config.callbacks(spgg.UnbalancedPunishment)`.
+
+    `LMFPPOConfig` has it by default. Without it there is no punishment, whatever the settings say.
+    """
 
     TERMS = ("punishment", "punishment_cost")
 
 
 class CustomReward(_RewardCallback):
-    """Adds the term that the `reward` setting names."""
+    """The RLlib callback for your own reward term, which the environment's `reward` setting names.
+
+    It takes no arguments, and does nothing if there is no such term. Pass the class itself, as in
+    `config.callbacks([spgg.UnbalancedPunishment, spgg.CustomReward])`. `LMFPPOConfig` has it by default.
+    """
 
     TERMS = ("custom",)

@@ -1,7 +1,7 @@
-"""The lattice as a PettingZoo `ParallelEnv`. It needs neither Ray nor PyTorch."""
+"""The game as a PettingZoo `ParallelEnv`. It needs neither Ray nor PyTorch."""
 
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Unpack, overload
 
 import gymnasium as gym
 import numpy as np
@@ -9,6 +9,8 @@ import numpy as np
 from spgg.envs import per_agent
 from spgg.errors import SpggError
 from spgg.inputs.grid import stack_from
+from spgg.model import rewards
+from spgg.model.keywords import RunKeywords
 from spgg.stacks.stack import Stack
 from spgg.stacks.whole_lattice_terms import WholeLatticeTerm
 
@@ -17,71 +19,141 @@ try:
 except ImportError:
     raise SpggError("parallel_env needs PettingZoo. Install it with `pip install pettingzoo`.") from None
 
+Observations = dict[str, np.ndarray]
+Infos = dict[str, dict[str, Any]]
+_LETTERS = "DC"  # for strategies 0 and 1
+
 
 class LatticeEnv(ParallelEnv[str, np.ndarray, int]):
-    """PettingZoo has no callbacks, so rewards here include every term. Episodes are cut after `steps`."""
+    """The game for PettingZoo, on a lattice or any other graph. `parallel_env` builds it.
+
+    The agents are named `agent_0`, `agent_1` and so on, row by row on a lattice. Each observes [s, n, g, μ]: its
+    strategy, its number of cooperating neighbours, the global share of cooperators, and the share among its
+    neighbours. Action 1 cooperates and action 0 defects. PettingZoo has no callbacks, so the rewards include every
+    term. An episode is truncated after `steps` steps.
+
+    Args:
+        stack: The one run to play.
+        render_mode: `"ansi"` or None. `render` returns text with either.
+    """
 
     metadata: ClassVar[dict[str, Any]] = {"name": "spgg_v0", "render_modes": ["ansi"]}
 
     def __init__(self, stack: Stack, render_mode: str | None) -> None:
-        self._stack, self._settings, self.render_mode = stack, stack.common, render_mode
-        self.possible_agents = [f"agent_{index}" for index in range(stack.graphs[0].agents)]
+        self._stack = stack
+        self._graph = stack.graphs[0]
+        self._game = stack.common.make_game()
+        self._whole_lattice_term = WholeLatticeTerm(stack) if stack.whole_lattice else None
+        self._episodes = per_agent.Episodes(stack)
+        self._strategies = stack.start(0)
+        self._time = 0
+        self._spaces: dict[str, per_agent.Spaces] = {}
+
+        self.render_mode = render_mode
+        self.possible_agents = [f"agent_{index}" for index in range(self._graph.agents)]
         self.agents: list[str] = []
-        self._spaces: dict[str, tuple[gym.Space[Any], gym.Space[Any]]] = {}
-        self._graph, self._whole_lattice_term = (
-            stack.graphs[0],
-            WholeLatticeTerm(stack) if stack.whole_lattice else None,
-        )
-        self._strategies, self._time, self._episodes = stack.start(0), 0, per_agent.Episodes(stack)
         self.state_space = gym.spaces.Box(0, 1, self._graph.shape, np.uint8)
 
-    def _spaces_of(self, agent: str) -> tuple[gym.Space[Any], gym.Space[Any]]:
-        if agent not in self._spaces:  # each agent has its own, since they are seeded one by one
+    def _spaces_of(self, agent: str) -> per_agent.Spaces:
+        """Return an agent's spaces. Agents do not share them, because users seed them one by one."""
+        if agent not in self._spaces:
             self._spaces[agent] = per_agent.spaces(self._stack)
         return self._spaces[agent]
 
     def observation_space(self, agent: str) -> gym.Space[Any]:
-        return self._spaces_of(agent)[0]
+        """Return the box that holds this agent's observations."""
+        return self._spaces_of(agent).observation
 
     def action_space(self, agent: str) -> gym.Space[Any]:
-        return self._spaces_of(agent)[1]
+        """Return this agent's two actions: 0 defects and 1 cooperates."""
+        return self._spaces_of(agent).action
 
-    def reset(self, seed: int | None = None, options: Any = None) -> tuple[dict[str, Any], dict[str, Any]]:
-        self._strategies, self._time = self._episodes.start(seed), 0
-        self._whole_lattice_term = self._whole_lattice_term and WholeLatticeTerm(
-            self._stack, begun=(self._episodes.seed, self._strategies)
-        )
+    def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Observations, Infos]:
+        """Begin a new episode.
+
+        Args:
+            seed: It begins a new sequence of starts. Without it, the episode takes the next start of the last seed.
+            options: Part of PettingZoo's signature. It is not used.
+
+        Returns:
+            The observations and the empty infos, each by agent.
+        """
+        self._strategies = self._episodes.start(seed)
+        self._time = 0
+        if self._whole_lattice_term:  # a term with memory begins afresh
+            self._whole_lattice_term = WholeLatticeTerm(self._stack, begun=(self._episodes.seed, self._strategies))
         self.agents = list(self.possible_agents)
-        return self._observe(), {agent: {} for agent in self.agents}
+        return self._observations(), self._infos()
 
-    def step(self, actions: Mapping[str, int]) -> Any:
-        self._strategies, self._time = per_agent.strategies_of(actions, self.possible_agents), self._time + 1
-        states, payoffs = (
-            self._graph.states_of(self._strategies),
-            self._settings.make_game().payoffs(self._graph, self._strategies),
-        )
-        rewards = payoffs + self._stack.added(0)[states]
-        if self._whole_lattice_term:
-            rewards += self._whole_lattice_term.at(0, self._time, states, payoffs.copy)
-        everyone, over = self.possible_agents, self._time >= self._settings.steps
-        if over:
+    def step(
+        self, actions: Mapping[str, int]
+    ) -> tuple[Observations, dict[str, float], dict[str, bool], dict[str, bool], Infos]:
+        """Let all agents act at once.
+
+        Args:
+            actions: Every agent's action, 0 or 1.
+
+        Returns:
+            The observations, rewards, terminations, truncations and infos, each by agent. No agent ever terminates.
+
+        Raises:
+            SpggError: If an action is missing or is not 0 or 1, or if a reward term of yours fails.
+        """
+        self._strategies = per_agent.strategies_of(actions, self.possible_agents)
+        self._time += 1
+        reward_by_agent = dict(zip(self.possible_agents, self._rewards().tolist(), strict=True))
+        is_over = self._time >= self._stack.common.steps
+        if is_over:
             self.agents = []
-        paid = dict(zip(everyone, rewards.tolist(), strict=True))
-        infos: dict[str, Any] = {agent: {} for agent in everyone}
-        return self._observe(), paid, dict.fromkeys(everyone, False), dict.fromkeys(everyone, over), infos
+        terminations = dict.fromkeys(self.possible_agents, False)
+        truncations = dict.fromkeys(self.possible_agents, is_over)
+        return self._observations(), reward_by_agent, terminations, truncations, self._infos()
 
-    def _observe(self) -> dict[str, np.ndarray]:
-        return dict(zip(self.possible_agents, per_agent.observed(self._stack, self._strategies), strict=True))
+    def _rewards(self) -> np.ndarray:
+        states = self._graph.states_of(self._strategies)
+        payoffs = self._game.payoffs(self._graph, self._strategies)
+        local_terms = self._stack.added(0)[states]
+        whole_lattice_term: np.ndarray | float = 0.0
+        if self._whole_lattice_term:
+            whole_lattice_term = self._whole_lattice_term.at(0, self._time, states, payoffs.copy)
+        return rewards.total(payoffs, local_terms, whole_lattice_term)
+
+    def _observations(self) -> Observations:
+        return dict(zip(self.possible_agents, per_agent.observe(self._stack, self._strategies), strict=True))
+
+    def _infos(self) -> Infos:
+        return {agent: {} for agent in self.possible_agents}
 
     def state(self) -> np.ndarray:
+        """Return a copy of all strategies: L×L on a lattice, and one for each agent on a network."""
         return self._strategies.reshape(self._graph.shape).copy()
 
     def render(self) -> str:
-        return "\n".join("".join("DC"[strategy] for strategy in row) for row in np.atleast_2d(self.state()))
+        """Return the strategies as lines of text, with C for a cooperator and D for a defector."""
+        lines = ["".join(_LETTERS[strategy] for strategy in row) for row in np.atleast_2d(self.state())]
+        return "\n".join(lines)
 
 
+@overload
+def parallel_env(render_mode: str | None = ..., **settings: Unpack[RunKeywords]) -> LatticeEnv: ...
+@overload
+def parallel_env(render_mode: str | None = ..., **settings: Any) -> LatticeEnv: ...
 def parallel_env(render_mode: str | None = None, **settings: Any) -> LatticeEnv:
-    """The lattice for these settings, such as `parallel_env(size=10, r=4.3, punishment=0.5)`."""
+    """Make the game as a PettingZoo `ParallelEnv`, as in `parallel_env(size=10, r=4.3, punishment=0)`.
+
+    **Defectors are punished by default.** The defaults are those of the paper's algorithm, `lmfppo-ubp`, whose
+    `punishment` is 0.5. Pass `punishment=0` for the plain public goods game.
+
+    Args:
+        render_mode: `"ansi"` or None.
+        **settings: The settings by name, each with a single value, and any parameters of your reward term.
+
+    Returns:
+        The environment. Its rewards include every term, and its episodes are truncated after `steps` steps.
+
+    Raises:
+        SpggError: If PettingZoo is not installed, a setting is invalid, or the settings describe several runs.
+    """
     stack = stack_from(settings)
     if len(stack) != 1:
         raise SpggError(f"parallel_env plays one run, not {len(stack)}. Give single values.")

@@ -1,4 +1,14 @@
-"""What a sampler hands to the callbacks and then to the learner. Every tensor has one row per run."""
+"""Rollouts: what a sampler hands to the reward callbacks, and then to the learner.
+
+Agents with the same observation share a *row* of the network's input. There are three kinds of rollout, and the
+sampler picks the first that can serve:
+
+- `Histogram` is one step on the square lattice. It only counts how many agents made each move.
+- `Cells` is one step on the square lattice, agent by agent. A whole-lattice term needs that.
+- `Trajectories` is any number of steps on any graph.
+
+The first axis of every array is the run. `model/codes.py` explains the square lattice's states and codes.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -7,163 +17,197 @@ from typing import Any
 
 import numpy as np
 import torch
-from ray.rllib.core.columns import Columns
+from ray.rllib.env.multi_agent_episode import MultiAgentEpisode
 from torch import Tensor
 
+from spgg.envs import per_agent
 from spgg.envs.rllib_env import SpatialPublicGoodsEnv
 from spgg.kernels import advantages, square_cells, square_step
 from spgg.model import codes, observations
 from spgg.stacks import devices
 from spgg.stacks.square_populations import CompiledSquarePopulations
 
-COUNTS, ROWS, WEIGHTS, LENGTHS, CELLS = "counts", "rows", "weights", "lengths", "cells"
+NO_OBSERVATION = -1  # fills the rows that only pad an array. The network skips them
+_TERM_MEANS = "added"  # the key in an episode's `custom_data` under which the callbacks keep `term_means`
 
 
 @dataclass
 class Rollout:
-    observations: Tensor  # [runs, steps + 1, rows, features]
-    rewards: Tensor
-    # Each reward term's mean over the agents, [runs, steps].
-    added: dict[str, Tensor] = field(default_factory=dict, kw_only=True)
+    """What all kinds share. The rewards begin as the game's payoffs, and the callbacks add their terms in place."""
 
-    def add_local(self, name: str, tables: Tensor) -> None:
+    observations: Tensor  # [runs, steps + 1, rows, features]
+    rewards: Tensor  # each kind has its own layout
+    # The mean over the agents of each term that has been added, as [runs, steps].
+    term_means: dict[str, Tensor] = field(default_factory=dict, kw_only=True)
+
+    @property
+    def steps(self) -> int:
+        return self.observations.shape[1] - 1
+
+    def add_local_term(self, name: str, tables: Tensor) -> None:
         """Add `tables[run, state]` to the reward of each agent that arrives in that state."""
         raise NotImplementedError
 
-    def add_whole_lattice(self, name: str, env: SpatialPublicGoodsEnv) -> None:
-        """Add `env.extras`. A sampler pools no agents if there are any."""
+    def add_whole_lattice_term(self, name: str, env: SpatialPublicGoodsEnv) -> None:
+        """Add `env.whole_lattice_term` to each agent's reward. The sampler pools no agents if there is such a term."""
         raise NotImplementedError
-
-    def columns(self) -> dict[str, Any]:
-        return {Columns.OBS: self.observations, Columns.REWARDS: self.rewards}
 
 
 @dataclass
 class _SquareStep(Rollout):
-    """One step on the square lattice. `rewards` is [runs, next code]."""
+    """One step on the square lattice. `rewards` is [runs, codes]: the reward of an agent that arrives in each code."""
 
-    occupancy: Tensor  # [runs, next state]
+    occupancy: Tensor  # [runs, states]: how many agents are in each state after the step
 
-    def add_local(self, name: str, tables: Tensor) -> None:
+    def add_local_term(self, name: str, tables: Tensor) -> None:
         if devices.compiled(tables.device):
             means = square_step.add_by_state(tables.numpy(), self.occupancy.numpy(), self.rewards.numpy())
-            self.added[name] = torch.from_numpy(means)
+            self.term_means[name] = torch.from_numpy(means)
         else:
-            self.rewards.view(-1, codes.STATES, codes.RINGS).add_(tables[:, :, None])
-            self.added[name] = (self.occupancy * tables).sum(1, True) / self.occupancy.sum(1, True)
+            rewards_by_state = self.rewards.view(-1, codes.STATES, codes.RINGS)
+            rewards_by_state += tables[:, :, None]
+            total = (self.occupancy * tables).sum(1, keepdim=True)
+            self.term_means[name] = total / self.occupancy.sum(1, keepdim=True)
 
 
 @dataclass
 class Histogram(_SquareStep):
-    """With identical agents pooled."""
+    """One step on the square lattice, in which agents that made the same move are only counted."""
 
-    counts: Tensor  # [runs, state, next code]
-
-    def columns(self) -> dict[str, Any]:
-        return super().columns() | {COUNTS: self.counts}
+    counts: Tensor  # [runs, states, codes]: how many agents went from each state to each code
 
 
 @dataclass
 class Cells(_SquareStep):
-    """Agent by agent, for a whole-lattice term on a CPU. The next step overwrites these [runs, agents]."""
+    """One step on the square lattice, agent by agent, on a CPU. The next step overwrites its arrays."""
 
-    before: np.ndarray  # states
-    codes: np.ndarray
-    extra: np.ndarray  # what each gets besides the reward of its code
-    filled: bool = False  # whether a callback has written it
+    states: np.ndarray  # [runs, agents], before the step
+    codes: np.ndarray  # [runs, agents], after the step
+    extra_rewards: np.ndarray  # [runs, agents]: what each agent gets besides the reward of its code
+    has_extra_rewards: bool = False  # until a callback writes them, `extra_rewards` holds stale values
 
-    def add_whole_lattice(self, name: str, env: SpatialPublicGoodsEnv) -> None:
-        agents, means = env.populations, np.empty((len(self.codes), 1))
-        assert env.whole_lattice_term and isinstance(agents, CompiledSquarePopulations)
-        for run, states in enumerate(agents.states.numpy()):
-            values = env.whole_lattice_term.at(run, env.time, states, partial(agents.last_payoffs, run))
-            means[run] = square_cells.keep(values, self.extra[run], self.filled)
-        self.added[name], self.filled = torch.from_numpy(means), True
+    def add_whole_lattice_term(self, name: str, env: SpatialPublicGoodsEnv) -> None:
+        populations = env.populations
+        assert env.whole_lattice_term and isinstance(populations, CompiledSquarePopulations)
+        means = np.empty((len(self.codes), 1))
+        for run, new_states in enumerate(populations.states.numpy()):
+            get_payoffs = partial(populations.last_payoffs, run)
+            values = env.whole_lattice_term.at(run, env.time, new_states, get_payoffs)
+            # The kernel adds the values to the extra rewards, or overwrites stale ones, and returns their mean.
+            means[run] = square_cells.keep(values, self.extra_rewards[run], self.has_extra_rewards)
+        self.has_extra_rewards = True
+        self.term_means[name] = torch.from_numpy(means)
 
-    def columns(self) -> dict[str, Any]:
-        extra = self.extra if self.filled else np.zeros_like(self.extra)
-        return super().columns() | {CELLS: (self.before, self.codes, extra)}
+    def whole_lattice_rewards(self) -> np.ndarray:
+        """Return what the callbacks have added for each agent, which is 0 if none has run."""
+        return self.extra_rewards if self.has_extra_rewards else np.zeros_like(self.extra_rewards)
 
 
 @dataclass
 class Trajectories(Rollout):
-    """Any number of steps on any graph, agent by agent. `rewards` is [runs, steps, agents]."""
+    """Any number of steps on any graph. `rewards` is [runs, steps, entries].
 
-    rows: Tensor  # [runs, steps + 1, agents]
-    lengths: np.ndarray  # how many agents each run has
-    row_states: np.ndarray | None  # [runs, steps + 1, rows], unless the rows are the states
-    start: int  # the step of rows[:, 0]
-    payoffs: Tensor | None = None  # the rewards before any term, if a term may ask for them
-    weights: np.ndarray | None = None  # [runs, agents], if one entry may stand for many alike
+    An entry is one agent, unless there are `weights`. Then it stands for that many agents that fared alike.
+    """
 
-    def _weights(self) -> np.ndarray:
-        return np.empty((len(self.lengths), 0), np.int32) if self.weights is None else self.weights
+    rows: Tensor  # [runs, steps + 1, entries]: each entry's row of `observations`
+    lengths: np.ndarray  # [runs]: how many entries each run has. The rest are padding
+    row_states: np.ndarray | None  # [runs, steps + 1, rows]: each row's state. None if row i is state i
+    first_step: int  # the number of steps that had passed when the rollout began
+    payoffs: Tensor | None = None  # the rewards before any term was added, if a whole-lattice term may need them
+    weights: np.ndarray | None = None  # [runs, entries]
 
-    def add_local(self, name: str, tables: Tensor) -> None:
-        runs, steps, _ = self.rewards.shape
+    def weights_or_empty(self) -> np.ndarray:
+        """Return the weights as the kernels take them: an array with no columns means that every weight is 1."""
+        if self.weights is None:
+            return np.empty((len(self.lengths), 0), np.int32)
+        return self.weights
+
+    def add_local_term(self, name: str, tables: Tensor) -> None:
         if not devices.compiled(tables.device) and self.row_states is None:
-            values = tables.gather(1, self.rows[:, 1:].flatten(1).long()).view_as(self.rewards)
+            new_states = self.rows[:, 1:].flatten(1).long()
+            values = tables.gather(1, new_states).view_as(self.rewards)
             self.rewards += values
-            self.added[name] = values.mean(2)
+            self.term_means[name] = values.mean(2)
             return
-        by_row, means = tables.numpy()[:, None], np.empty((runs, steps))
-        by_row = (
-            by_row.repeat(steps, 1)
-            if self.row_states is None
-            else np.take_along_axis(by_row, self.row_states[:, 1:], 2)
-        )
-        advantages.add_by_row(self.rows.numpy(), self._weights(), self.lengths, by_row, self.rewards.numpy(), means)
-        self.added[name] = torch.from_numpy(means)
+        runs, steps, _ = self.rewards.shape
+        value_by_state = tables.numpy()[:, None]
+        if self.row_states is None:
+            value_by_row = value_by_state.repeat(steps, axis=1)
+        else:
+            value_by_row = np.take_along_axis(value_by_state, self.row_states[:, 1:], axis=2)
+        means = np.empty((runs, steps))
+        weights = self.weights_or_empty()
+        advantages.add_by_row(self.rows.numpy(), weights, self.lengths, value_by_row, self.rewards.numpy(), means)
+        self.term_means[name] = torch.from_numpy(means)
 
-    def add_whole_lattice(self, name: str, env: SpatialPublicGoodsEnv) -> None:
+    def add_whole_lattice_term(self, name: str, env: SpatialPublicGoodsEnv) -> None:
         assert env.whole_lattice_term and self.payoffs is not None
-        rows, payoffs, rewards = self.rows.numpy(), self.payoffs.numpy(), self.rewards.numpy()
-        means = np.empty(rewards.shape[:2])
-        for run, step in np.ndindex(means.shape):
+        rows = self.rows.numpy()
+        payoffs = self.payoffs.numpy()
+        rewards = self.rewards.numpy()
+        runs, steps, _ = rewards.shape
+        means = np.empty((runs, steps))
+        for run, step in np.ndindex(runs, steps):
             agents = slice(self.lengths[run])
-            states = rows[run, step + 1, agents]
-            if self.row_states is not None:
-                states = self.row_states[run, step + 1].take(states)
-            values = env.whole_lattice_term.at(run, self.start + step + 1, states, payoffs[run, step, agents].copy)
+            new_rows = rows[run, step + 1, agents]
+            new_states = new_rows if self.row_states is None else self.row_states[run, step + 1].take(new_rows)
+            get_payoffs = payoffs[run, step, agents].copy
+            values = env.whole_lattice_term.at(run, self.first_step + step + 1, new_states, get_payoffs)
             rewards[run, step, agents] += values
             means[run, step] = values.mean()
-        self.added[name] = torch.from_numpy(means)
-
-    def columns(self) -> dict[str, Any]:
-        counts = {WEIGHTS: torch.from_numpy(self._weights()), LENGTHS: torch.from_numpy(self.lengths)}
-        return super().columns() | {ROWS: self.rows} | counts
+        self.term_means[name] = torch.from_numpy(means)
 
     @classmethod
-    def from_episode(cls, episode: Any, env: SpatialPublicGoodsEnv) -> "Trajectories":
-        """From a `MultiAgentEpisode` of RLlib's own runner. The rows are all the states."""
-        settings, graph = env.stack.common, env.stack.graphs[0]
-        own = [episode.agent_episodes[agent] for agent in env.possible_agents]
-        strategies = np.stack([np.asarray(agent.get_observations())[:, 0] for agent in own], axis=1).astype(np.uint8)
-        rewards = np.stack([np.asarray(agent.get_rewards(), float) for agent in own], axis=1)
-        seen = np.stack(
-            [observations.table(graph.states, now.mean(), settings.algorithm_info.features or 4) for now in strategies]
+    def from_episode(cls, episode: MultiAgentEpisode, env: SpatialPublicGoodsEnv) -> "Trajectories":
+        """Convert an episode of RLlib's own runner into a rollout of one run, with a row for every state."""
+        graph = env.stack.graphs[0]
+        game = env.stack.common.make_game()
+        features = per_agent.feature_count(env.stack)
+        agent_episodes = [episode.agent_episodes[agent] for agent in env.possible_agents]
+
+        observed = np.stack([np.asarray(agent.get_observations()) for agent in agent_episodes], axis=1)
+        strategies_by_step = observed[..., observations.STRATEGY_COLUMN].astype(np.uint8)
+        rewards = np.stack([np.asarray(agent.get_rewards(), float) for agent in agent_episodes], axis=1)
+
+        tables = [observations.table(graph.states, strategies.mean(), features) for strategies in strategies_by_step]
+        states = [graph.states_of(strategies) for strategies in strategies_by_step]
+        payoffs = [game.payoffs(graph, strategies) for strategies in strategies_by_step[1:]]
+        return cls(
+            observations=_as_one_run(np.stack(tables)),
+            rewards=_as_one_run(rewards),
+            rows=_as_one_run(np.stack(states)),
+            lengths=np.array([graph.agents]),
+            row_states=None,
+            first_step=agent_episodes[0].get_infos(0)["step"],
+            payoffs=_as_one_run(np.stack(payoffs)),
+            term_means=dict(episode.custom_data.get(_TERM_MEANS, {})),
         )
-        states = np.stack([graph.states_of(now) for now in strategies])
-        payoffs = np.stack([settings.make_game().payoffs(graph, now) for now in strategies[1:]])
-        tensors = [torch.from_numpy(array[None]) for array in (seen, rewards, states, payoffs)]
-        start, added = own[0].get_infos(0)["step"], dict(episode.custom_data.get("added", {}))
-        return cls(tensors[0], tensors[1], tensors[2], np.array([graph.agents]), None, start, tensors[3], added=added)
 
-    def write_to(self, episode: Any) -> None:
-        for agent, rewards in enumerate(self.rewards[0].numpy().T):
-            own = episode.agent_episodes[agent]
-            own.set_rewards(new_data=rewards if own.is_numpy else rewards.tolist())
-        episode.custom_data["added"] = self.added
+    def write_to(self, episode: MultiAgentEpisode) -> None:
+        """Write the rewards back into the episode that this rollout was made from."""
+        rewards_by_agent = self.rewards[0].numpy().T
+        for agent, rewards in enumerate(rewards_by_agent):
+            agent_episode = episode.agent_episodes[agent]
+            agent_episode.set_rewards(new_data=rewards if agent_episode.is_numpy else rewards.tolist())
+        episode.custom_data[_TERM_MEANS] = self.term_means
 
 
-def over_steps(parts: Sequence[Any], fill: int) -> Any:
-    """[runs, rows, …] for each step become [runs, steps, rows, …]. On a network the number of rows changes."""
-    widths = {part.shape[1] for part in parts}
-    if len(widths) == 1 and isinstance(parts[0], Tensor):
-        return torch.stack(list(parts), 1)
-    width = max(widths)
+def _as_one_run(array: np.ndarray) -> Tensor:
+    return torch.from_numpy(array[None])
+
+
+def stack_padded(parts: Sequence[Any], fill: int) -> Any:
+    """Stack arrays or tensors [runs, rows, …] into [runs, parts, rows, …], and pad the shorter ones with `fill`.
+
+    The parts are usually steps. On a network, the number of rows changes from one step to the next.
+    """
+    row_counts = {part.shape[1] for part in parts}
+    are_tensors = isinstance(parts[0], Tensor)
+    if are_tensors and len(row_counts) == 1:
+        return torch.stack(list(parts), dim=1)
     first = np.asarray(parts[0])
-    together = np.full((len(first), len(parts), width, *first.shape[2:]), fill, first.dtype)
-    for step, part in enumerate(parts):
-        together[:, step, : part.shape[1]] = part
-    return torch.from_numpy(together) if isinstance(parts[0], Tensor) else together
+    stacked = np.full((len(first), len(parts), max(row_counts), *first.shape[2:]), fill, first.dtype)
+    for index, part in enumerate(parts):
+        stacked[:, index, : part.shape[1]] = part
+    return torch.from_numpy(stacked) if are_tensors else stacked

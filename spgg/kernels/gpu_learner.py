@@ -1,254 +1,242 @@
-"""LMFPPO's network and update in Triton, with a block of threads for each run.
+"""One epoch of PPO on a GPU, in one Triton kernel: the forward pass, the loss, its gradient and Adam's step.
 
-The plain versions are `tensor_forward`, `pooling.pool`, `LMFPPOLearner.compute_loss_for_module` and `StackedAdam`.
-No sum crosses blocks, so a run repeats exactly and does not depend on its stack.
+    loss = −Σ (positive·min(ratio, 1 + clip) + negative·max(ratio, 1 − clip))     over states and actions
+           + value weight·(Σ drift·(share·drift − 2·residual) + squared residual)   over states
+           + entropy weight·Σ share·p·log p                                         over states and actions
+
+Here p is an action's probability, ratio is p over its old value, and drift is a state's value minus its old value.
+The other terms come from `gpu_advantages.py`. The arrays are contiguous.
+
+    weights           [runs, weights]                float32, as in `gpu_network.py`, which also explains tiles
+    moments           [2, runs, weights]             float32: Adam's means of the gradient and of its square
+    observations      [runs, 2, states, features]    float32: before and after the step. Only the first is read
+    old_outputs       [runs, 2·states, 3]            float32: the outputs of the network that sampled
+    pooled            [runs, FIELDS, TILE]           float64
+    entropy_weights   [runs]                         float64
+    losses            [3, runs]                      float64: the policy loss, the value loss and the entropy
+
+A Triton program handles one run, so a run repeats exactly and does not depend on its stack. The plain version is one
+epoch of `LMFPPOLearner.plain_update`, with `StackedAdam`.
 """
 
 from typing import Any
 
+import torch
 import triton
 import triton.language as tl
 from torch import Tensor
 
-from spgg.kernels import advantages, network
+from spgg.kernels import network
+from spgg.kernels.gpu_advantages import FIELDS, NEGATIVE, POSITIVE, RESIDUAL, SHARE, SQUARED_RESIDUAL
+from spgg.kernels.gpu_network import (
+    COOPERATE,
+    DEFECT,
+    OUTPUTS,
+    TILE,
+    VALUE,
+    WARPS,
+    linear,
+    load_matrix,
+    matmul,
+    relu,
+    tile_offsets,
+    tile_side,
+)
 from spgg.model import codes
+from spgg.model.settings import Settings
 
-TILE = 16  # the least that a product takes, and room for the ten states
-WARPS = 8
-_TILE, _STATES, _CODES, _RINGS, _GROUP = map(tl.constexpr, (TILE, codes.STATES, codes.CODES, codes.RINGS, codes.GROUP))
-_OUTPUTS, _SPREAD_EPSILON, _ADAM_EPSILON = map(tl.constexpr, (network.OUTPUTS, advantages.EPSILON, network.EPSILON))
-_BETA, _BETA_SQUARE = map(tl.constexpr, network.BETAS)
+_STATES = tl.constexpr(codes.STATES)
+_MEAN_DECAY = tl.constexpr(network.BETAS[0])
+_SQUARE_DECAY = tl.constexpr(network.BETAS[1])
+_ADAM_EPSILON = tl.constexpr(network.EPSILON)
+_NORM_EPSILON = tl.constexpr(1e-6)  # as in PyTorch's `clip_grad_norm_`
+
+
+def learn_one_epoch(
+    *,
+    weights: Tensor,
+    moments: Tensor,
+    observations: Tensor,
+    old_outputs: Tensor,
+    pooled: Tensor,
+    entropy_weights: Tensor,
+    settings: Settings,
+    step_size: float,
+    root_correction: float,
+) -> Tensor:
+    """Update `weights` and `moments` in place, and return `losses`. The last two arguments are from `StackedAdam`."""
+    runs, weight_count = weights.shape
+    losses = pooled.new_empty(3, runs)
+    with torch.cuda.device_of(weights):  # Triton launches on the current GPU, wherever the arrays are
+        epoch_kernel[(runs,)](
+            weights,
+            moments,
+            observations,
+            old_outputs,
+            pooled,
+            entropy_weights,
+            losses,
+            weight_count=weight_count,
+            features=observations.shape[3],
+            hidden=settings.hidden,
+            clip=settings.clip,
+            value_weight=settings.value_weight,
+            max_norm=settings.max_grad_norm,
+            step_size=step_size,
+            root_correction=root_correction,
+            HIDDEN_SIDE=tile_side(settings.hidden),
+            num_warps=WARPS,
+        )
+    return losses
 
 
 @triton.jit
-def _tile(start: tl.tensor, rows: tl.tensor, columns: tl.tensor, ROWS: tl.constexpr, COLUMNS: tl.constexpr) -> Any:
-    """The places of a matrix within a flat array, and which of them exist."""
-    row, column = tl.arange(0, ROWS)[:, None], tl.arange(0, COLUMNS)[None, :]
-    return start + row * columns + column, (row < rows) & (column < columns)
+def _column(outputs: tl.tensor, index: tl.tensor) -> Any:
+    """Return one of the outputs for every state, as float64. A tile cannot be indexed, so this masks and sums."""
+    is_chosen = tl.arange(0, TILE)[None, :] == index
+    return tl.sum(tl.where(is_chosen, outputs, 0.0), axis=1).to(tl.float64)
 
 
 @triton.jit
-def _load(
-    flat: tl.tensor, start: tl.tensor, rows: tl.tensor, columns: tl.tensor, ROWS: tl.constexpr, COLUMNS: tl.constexpr
+def _log_probabilities(outputs: tl.tensor) -> Any:
+    """Return the log-softmax of the two logits, for defecting and for cooperating. No exponential can overflow."""
+    logit_gap = _column(outputs, COOPERATE) - _column(outputs, DEFECT)
+    normaliser = tl.log(1 + tl.exp(-tl.abs(logit_gap)))
+    return tl.minimum(-logit_gap, 0.0) - normaliser, tl.minimum(logit_gap, 0.0) - normaliser
+
+
+@triton.jit
+def _action_terms(
+    pooled_by_state: tl.tensor,
+    ACTION: tl.constexpr,
+    log_probability: tl.tensor,
+    old_log_probability: tl.tensor,
+    entropy_weight: tl.tensor,
+    clip: tl.tensor,
 ) -> Any:
-    places, exist = _tile(start, rows, columns, ROWS, COLUMNS)
-    return tl.load(flat + places, exist, 0.0)
+    """Return one action's surrogate, its entropy, and the loss's gradient with respect to its log probability."""
+    positive = tl.load(pooled_by_state + (POSITIVE + ACTION) * TILE)
+    negative = tl.load(pooled_by_state + (NEGATIVE + ACTION) * TILE)
+    probability = tl.exp(log_probability)
+    ratio = tl.exp(log_probability - old_log_probability)
+    surrogate = positive * tl.minimum(ratio, 1 + clip) + negative * tl.maximum(ratio, 1 - clip)
+    entropy = -probability * log_probability
+    # A ratio that is clipped has no gradient.
+    surrogate_slope = tl.where(ratio <= 1 + clip, positive, 0.0) + tl.where(ratio >= 1 - clip, negative, 0.0)
+    gradient = entropy_weight * probability * (1 + log_probability) - surrogate_slope * ratio
+    return surrogate, entropy, gradient
 
 
 @triton.jit
-def _product(left: tl.tensor, right: tl.tensor) -> Any:
-    return tl.dot(left, right, input_precision="ieee")
+def _adam_step(optimiser: tl.tuple, start: tl.tensor, rows: tl.tensor, columns: tl.tensor, gradient: tl.tensor) -> None:
+    """Take Adam's step on the matrix or bias that begins at `start` in a run's weights."""
+    weights, means, mean_squares, step_size, root_correction = optimiser
+    offsets, in_matrix = tile_offsets(start, rows, columns, gradient.shape[0], gradient.shape[1])
+    old_weight = tl.load(weights + offsets, mask=in_matrix, other=0.0)
+    old_mean = tl.load(means + offsets, mask=in_matrix, other=0.0)
+    old_mean_square = tl.load(mean_squares + offsets, mask=in_matrix, other=0.0)
+    mean = _MEAN_DECAY * old_mean + (1 - _MEAN_DECAY) * gradient
+    mean_square = _SQUARE_DECAY * old_mean_square + (1 - _SQUARE_DECAY) * gradient * gradient
+    change = step_size * mean / (tl.sqrt_rn(mean_square) / root_correction + _ADAM_EPSILON)
+    tl.store(means + offsets, mean, mask=in_matrix)
+    tl.store(mean_squares + offsets, mean_square, mask=in_matrix)
+    tl.store(weights + offsets, old_weight - change, mask=in_matrix)
 
 
 @triton.jit
-def _layer(
-    weights: tl.tensor,
-    start: tl.tensor,
-    values: tl.tensor,
-    inputs: tl.tensor,
-    outputs: tl.tensor,
-    OUTPUTS: tl.constexpr,
-) -> Any:
-    """Its matrix, and its output before any ReLU."""
-    matrix = _load(weights, start, inputs, outputs, values.shape[1], OUTPUTS)
-    return matrix, _product(values, matrix) + _load(weights, start + inputs * outputs, 1, outputs, 1, OUTPUTS)
+def _sum_of_squares(values: tl.tensor) -> Any:
+    return tl.sum(values * values)
 
 
 @triton.jit
-def _relu(values: tl.tensor) -> Any:
-    return tl.where(values < 0, 0.0, values)  # which keeps a NaN
-
-
-@triton.jit
-def outputs(
-    weights: tl.tensor,
-    seen: tl.tensor,
-    out: tl.tensor,
-    length: tl.tensor,
-    rows: tl.tensor,
-    features: tl.tensor,
-    hidden: tl.tensor,
-    WIDTH: tl.constexpr,
-) -> None:
-    """For the tile of rows that begins at `TILE` times the second program id."""
-    run, first = tl.program_id(0).to(tl.int64), tl.program_id(1) * _TILE
-    own, middle = weights + run * length, (features + 1) * hidden
-    values = _load(seen, (run * rows + first) * features, rows - first, features, _TILE, _TILE)
-    _, lower = _layer(own, 0, values, features, hidden, WIDTH)
-    _, upper = _layer(own, middle, _relu(lower), hidden, hidden, WIDTH)
-    _, top = _layer(own, middle + (hidden + 1) * hidden, _relu(upper), hidden, _OUTPUTS, _TILE)
-    places, exist = _tile((run * rows + first) * _OUTPUTS, rows - first, _OUTPUTS, _TILE, _TILE)
-    tl.store(out + places, top, exist)
-
-
-@triton.jit
-def pool(
-    counts: tl.tensor, rewards: tl.tensor, old: tl.tensor, sums: tl.tensor, gamma: tl.float64, TEXTBOOK: tl.constexpr
-) -> None:
-    """`sums` gets each state's share, advantages above and below 0 by action, residual, and the mean square."""
-    run, state, code = tl.program_id(0).to(tl.int64), tl.arange(0, _TILE), tl.arange(0, 256)
-    agents = _load(counts, run * _STATES * _CODES, _STATES, _CODES, _TILE, 256).to(tl.float64)
-    values = old + run * 2 * _STATES * _OUTPUTS + 2
-    before = tl.load(values + state * _OUTPUTS, state < _STATES, 0.0).to(tl.float64)
-    after = tl.load(values + (_STATES + code // _RINGS) * _OUTPUTS, code < _CODES, 0.0).to(tl.float64)
-    paid = tl.load(rewards + run * _CODES + code, code < _CODES, 0.0)
-    advantage = paid[None, :] + (gamma * after[None, :] - before[:, None])
-    # Measuring from one of the advantages makes equal advantages cancel exactly.
-    origin, total = tl.max(tl.where(agents > 0, advantage, -float("inf"))), tl.sum(agents)
-    shift = tl.sum(agents * (advantage - origin)) / total
-    centred = advantage - origin - shift
-    square = tl.sum(agents * centred * centred)
-    scale = tl.sqrt(square / (total - 1)) + _SPREAD_EPSILON
-    weighted, share = agents * centred / (scale * total), tl.sum(agents, 1) / total
-    residual, mean_square = tl.sum(weighted, 1), square / total / (scale * scale)
-    if TEXTBOOK:
-        residual = residual * scale + share * (origin + shift)
-        mean_square = square / total + (origin + shift) * (origin + shift)
-    own = sums + run * 7 * _TILE + state
-    tl.store(own, share)
-    for action in tl.static_range(2):
-        taken = tl.where((code[None, :] >= _GROUP * _RINGS) == action, weighted, 0.0)
-        tl.store(own + (1 + action) * _TILE, tl.sum(tl.where(taken > 0, taken, 0.0), 1))
-        tl.store(own + (3 + action) * _TILE, tl.sum(tl.where(taken > 0, 0.0, taken), 1))
-    tl.store(own + 5 * _TILE, residual)
-    tl.store(own + 6 * _TILE, mean_square + 0 * share)
-
-
-@triton.jit
-def _column(matrix: tl.tensor, index: tl.tensor) -> Any:
-    return tl.sum(tl.where(tl.arange(0, _TILE)[None, :] == index, matrix, 0.0), 1).to(tl.float64)
-
-
-@triton.jit
-def _log_chances(out: tl.tensor) -> Any:
-    lead = _column(out, 1) - _column(out, 0)
-    rest = tl.log(1 + tl.exp(-tl.abs(lead)))
-    return tl.minimum(-lead, 0.0) - rest, tl.minimum(lead, 0.0) - rest
-
-
-@triton.jit
-def _action(own: tl.tensor, log_chance: tl.tensor, old: tl.tensor, weight: tl.tensor, clip: tl.tensor) -> Any:
-    """One action's surrogate and entropy, and the loss's gradient at its log chance."""
-    gain, loss, ratio, chance = (
-        tl.load(own + _TILE),
-        tl.load(own + 3 * _TILE),
-        tl.exp(log_chance - old),
-        tl.exp(log_chance),
-    )
-    surrogate = gain * tl.minimum(ratio, 1 + clip) + loss * tl.maximum(ratio, 1 - clip)
-    by_ratio = tl.where(ratio <= 1 + clip, gain, 0.0) + tl.where(ratio >= 1 - clip, loss, 0.0)
-    return surrogate, -chance * log_chance, weight * chance * (1 + log_chance) - by_ratio * ratio
-
-
-@triton.jit
-def _adam(
-    weights: tl.tensor,
-    means: tl.tensor,
-    squares: tl.tensor,
-    start: tl.tensor,
-    rows: tl.tensor,
-    columns: tl.tensor,
-    gradient: tl.tensor,
-    rate: tl.tensor,
-    root: tl.tensor,
-) -> None:
-    places, exist = _tile(start, rows, columns, gradient.shape[0], gradient.shape[1])
-    mean = _BETA * tl.load(means + places, exist, 0.0) + (1 - _BETA) * gradient
-    square = _BETA_SQUARE * tl.load(squares + places, exist, 0.0) + (1 - _BETA_SQUARE) * gradient * gradient
-    tl.store(means + places, mean, exist)
-    tl.store(squares + places, square, exist)
-    step = rate * mean / (tl.sqrt_rn(square) / root + _ADAM_EPSILON)
-    tl.store(weights + places, tl.load(weights + places, exist, 0.0) - step, exist)
-
-
-@triton.jit
-def learn(
+def epoch_kernel(
     weights: tl.tensor,
     moments: tl.tensor,
-    seen: tl.tensor,
-    old: tl.tensor,
-    sums: tl.tensor,
+    observations: tl.tensor,
+    old_outputs: tl.tensor,
+    pooled: tl.tensor,
     entropy_weights: tl.tensor,
     losses: tl.tensor,
-    length: tl.tensor,
+    weight_count: tl.tensor,
     features: tl.tensor,
     hidden: tl.tensor,
     clip: tl.tensor,
     value_weight: tl.tensor,
     max_norm: tl.tensor,
-    rate: tl.tensor,
-    root: tl.tensor,
-    WIDTH: tl.constexpr,
+    step_size: tl.tensor,
+    root_correction: tl.tensor,
+    HIDDEN_SIDE: tl.constexpr,
 ) -> None:
-    """One epoch: the forward pass, the loss, its gradient, the clipping and Adam's step."""
-    run, runs, column = tl.program_id(0).to(tl.int64), tl.num_programs(0), tl.arange(0, _TILE)[None, :]
-    flat, second, own = weights + run * length, (features + 1) * hidden, sums + run * 7 * _TILE + tl.arange(0, _TILE)
-    third = second + (hidden + 1) * hidden
-    values = _load(seen, run * 2 * _STATES * features, _STATES, features, _TILE, _TILE)
-    _, lower = _layer(flat, 0, values, features, hidden, WIDTH)
-    middle, upper = _layer(flat, second, _relu(lower), hidden, hidden, WIDTH)
-    top, out = _layer(flat, third, _relu(upper), hidden, _OUTPUTS, _TILE)
+    """Take one epoch for one run. The tiles have a row for each state, and `d_x` is the loss's gradient at x."""
+    run = tl.program_id(0).to(tl.int64)
+    runs = tl.num_programs(0)
+    run_weights = weights + run * weight_count
+    start_2 = (features + 1) * hidden
+    start_3 = start_2 + (hidden + 1) * hidden
+    pooled_by_state = pooled + run * FIELDS * TILE + tl.arange(0, TILE)
 
-    sampled, share = _load(old, run * 2 * _STATES * _OUTPUTS, _STATES, _OUTPUTS, _TILE, _TILE), tl.load(own)
-    defect, cooperate = _log_chances(out)
-    old_defect, old_cooperate = _log_chances(sampled)
-    weight = tl.load(entropy_weights + run) * share
-    surrogate_d, entropy_d, by_d = _action(own, defect, old_defect, weight, clip)
-    surrogate_c, entropy_c, by_c = _action(own + _TILE, cooperate, old_cooperate, weight, clip)
-    drift, residual = _column(out, 2) - _column(sampled, 2), tl.load(own + 5 * _TILE)
-    tl.store(losses + run, -tl.sum(surrogate_d + surrogate_c))
-    tl.store(losses + runs + run, tl.sum(drift * (share * drift - 2 * residual)) + tl.max(tl.load(own + 6 * _TILE)))
-    tl.store(losses + 2 * runs + run, tl.sum(share * (entropy_d + entropy_c)))
+    # The forward pass.
+    inputs = load_matrix(observations, run * 2 * _STATES * features, _STATES, features, TILE, TILE)
+    _, layer_1 = linear(run_weights, 0, inputs, features, hidden, HIDDEN_SIDE)
+    matrix_2, layer_2 = linear(run_weights, start_2, relu(layer_1), hidden, hidden, HIDDEN_SIDE)
+    matrix_3, outputs = linear(run_weights, start_3, relu(layer_2), hidden, OUTPUTS, TILE)
+    sampled_outputs = load_matrix(old_outputs, run * 2 * _STATES * OUTPUTS, _STATES, OUTPUTS, TILE, TILE)
 
-    by_lead = (by_c * tl.exp(defect) - by_d * tl.exp(cooperate))[:, None]
-    by_value = (2 * value_weight * (share * drift - residual))[:, None]
-    errors = tl.where(column < 2, (2 * column - 1) * by_lead, tl.where(column == 2, by_value, 0.0)).to(tl.float32)
-    upper_errors = tl.where(upper > 0, _product(errors, tl.trans(top)), 0.0)
-    lower_errors = tl.where(lower > 0, _product(upper_errors, tl.trans(middle)), 0.0)
-    matrix_1, bias_1 = _product(tl.trans(values), lower_errors), tl.sum(lower_errors, 0)[None, :]
-    matrix_2, bias_2 = _product(tl.trans(_relu(lower)), upper_errors), tl.sum(upper_errors, 0)[None, :]
-    matrix_3, bias_3 = _product(tl.trans(_relu(upper)), errors), tl.sum(errors, 0)[None, :]
-    total = tl.sum(matrix_1 * matrix_1) + tl.sum(matrix_2 * matrix_2) + tl.sum(matrix_3 * matrix_3)
-    total += tl.sum(bias_1 * bias_1) + tl.sum(bias_2 * bias_2) + tl.sum(bias_3 * bias_3)
-    scale = tl.minimum(max_norm / (tl.sqrt_rn(total) + 1e-6), 1.0)
-
-    tl.debug_barrier()  # every thread has read the old weights
-    means, squares = moments + run * length, moments + (runs + run) * length
-    _adam(flat, means, squares, 0, features, hidden, scale * matrix_1, rate, root)
-    _adam(flat, means, squares, second - hidden, 1, hidden, scale * bias_1, rate, root)
-    _adam(flat, means, squares, second, hidden, hidden, scale * matrix_2, rate, root)
-    _adam(flat, means, squares, third - hidden, 1, hidden, scale * bias_2, rate, root)
-    _adam(flat, means, squares, third, hidden, _OUTPUTS, scale * matrix_3, rate, root)
-    _adam(flat, means, squares, length - _OUTPUTS, 1, _OUTPUTS, scale * bias_3, rate, root)
-
-
-def _width(hidden: int) -> int:
-    return max(triton.next_power_of_2(hidden), TILE)
-
-
-def forward(weights: Tensor, observations: Tensor, hidden: int) -> Tensor:
-    runs, rows, features = observations.shape
-    out = observations.new_empty(runs, rows, network.OUTPUTS)
-    sizes = weights.shape[1], rows, features, hidden, _width(hidden)
-    outputs[runs, triton.cdiv(rows, TILE)](weights, observations, out, *sizes, num_warps=WARPS)
-    return out
-
-
-def update(learner: Any, seen: Tensor, counts: Tensor, rewards: Tensor) -> Tensor:
-    """`seen` is [runs, before and after, state, features]. Returns the losses."""
-    settings, adam, runs = learner.settings, learner.adam, len(seen)
-    old = forward(adam.weights, seen.flatten(1, 2), settings.hidden)
-    sums, losses = rewards.new_empty(runs, 7, TILE), rewards.new_empty(3, runs)
-    pool[runs,](counts, rewards, old, sums, settings.gamma, settings.critic_target == "textbook", num_warps=WARPS)
-    arrays = adam.weights, adam.moments, seen, old, sums, learner.entropy_weights, losses
-    fixed = (
-        adam.weights.shape[1],
-        seen.shape[3],
-        settings.hidden,
-        settings.clip,
-        settings.value_weight,
-        settings.max_grad_norm,
+    # The policy loss and the entropy.
+    share = tl.load(pooled_by_state + SHARE * TILE)
+    entropy_weight = tl.load(entropy_weights + run) * share
+    log_defect, log_cooperate = _log_probabilities(outputs)
+    old_log_defect, old_log_cooperate = _log_probabilities(sampled_outputs)
+    defect_surrogate, defect_entropy, d_log_defect = _action_terms(
+        pooled_by_state, DEFECT, log_defect, old_log_defect, entropy_weight, clip
     )
-    for _ in range(settings.epochs):
-        learn[runs,](*arrays, *fixed, *adam.next_rates(), _width(settings.hidden), num_warps=WARPS)
-    return losses
+    cooperate_surrogate, cooperate_entropy, d_log_cooperate = _action_terms(
+        pooled_by_state, COOPERATE, log_cooperate, old_log_cooperate, entropy_weight, clip
+    )
+    policy_loss = -tl.sum(defect_surrogate + cooperate_surrogate)
+    entropy = tl.sum(share * (defect_entropy + cooperate_entropy))
+
+    # The value loss.
+    drift = _column(outputs, VALUE) - _column(sampled_outputs, VALUE)
+    residual = tl.load(pooled_by_state + RESIDUAL * TILE)
+    squared_residual = tl.load(pooled + (run * FIELDS + SQUARED_RESIDUAL) * TILE)
+    value_loss = tl.sum(drift * (share * drift - 2 * residual)) + squared_residual
+
+    tl.store(losses + run, policy_loss)
+    tl.store(losses + runs + run, value_loss)
+    tl.store(losses + 2 * runs + run, entropy)
+
+    # The gradient at the outputs. The policy depends only on the gap between the logits, so theirs are opposite.
+    d_logit_gap = (d_log_cooperate * tl.exp(log_defect) - d_log_defect * tl.exp(log_cooperate))[:, None]
+    d_value = (2 * value_weight * (share * drift - residual))[:, None]
+    output = tl.arange(0, TILE)[None, :]
+    d_outputs = tl.where(output == VALUE, d_value, 0.0)
+    d_outputs = tl.where(output == COOPERATE, d_logit_gap, d_outputs)
+    d_outputs = tl.where(output == DEFECT, -d_logit_gap, d_outputs).to(tl.float32)
+
+    # The backward pass.
+    d_layer_2 = tl.where(layer_2 > 0, matmul(d_outputs, tl.trans(matrix_3)), 0.0)
+    d_layer_1 = tl.where(layer_1 > 0, matmul(d_layer_2, tl.trans(matrix_2)), 0.0)
+    d_matrix_1 = matmul(tl.trans(inputs), d_layer_1)
+    d_matrix_2 = matmul(tl.trans(relu(layer_1)), d_layer_2)
+    d_matrix_3 = matmul(tl.trans(relu(layer_2)), d_outputs)
+    d_bias_1 = tl.sum(d_layer_1, axis=0)[None, :]
+    d_bias_2 = tl.sum(d_layer_2, axis=0)[None, :]
+    d_bias_3 = tl.sum(d_outputs, axis=0)[None, :]
+
+    # Clipping the gradient's norm.
+    squared_norm = _sum_of_squares(d_matrix_1) + _sum_of_squares(d_matrix_2) + _sum_of_squares(d_matrix_3)
+    squared_norm += _sum_of_squares(d_bias_1) + _sum_of_squares(d_bias_2) + _sum_of_squares(d_bias_3)
+    scale = tl.minimum(max_norm / (tl.sqrt_rn(squared_norm) + _NORM_EPSILON), 1.0)
+
+    # Adam's step. Each bias is the last row of its layer.
+    tl.debug_barrier()  # no thread writes a weight until all have read the old ones
+    means = moments + run * weight_count
+    mean_squares = moments + (runs + run) * weight_count
+    optimiser = (run_weights, means, mean_squares, step_size, root_correction)
+    _adam_step(optimiser, 0, features, hidden, scale * d_matrix_1)
+    _adam_step(optimiser, start_2 - hidden, 1, hidden, scale * d_bias_1)
+    _adam_step(optimiser, start_2, hidden, hidden, scale * d_matrix_2)
+    _adam_step(optimiser, start_3 - hidden, 1, hidden, scale * d_bias_2)
+    _adam_step(optimiser, start_3, hidden, OUTPUTS, scale * d_matrix_3)
+    _adam_step(optimiser, weight_count - OUTPUTS, 1, OUTPUTS, scale * d_bias_3)

@@ -1,6 +1,22 @@
-"""One step of a stack of square lattices in two Triton kernels. The plain version is `SquarePopulations.advance`.
+"""One step of a stack of square lattices on a GPU, in two Triton kernels.
 
-All of it is integer arithmetic but one exact comparison, so it gives the CPU's dense step on any GPU.
+`draw_actions` lets each agent cooperate if its uniform random number is below the probability of its state:
+
+    action = uniform(run's key, step, agent) < probabilities[run, state]
+
+`count_moves` then finds each agent's code, and counts the agents that went from each state to each code:
+
+    code = Σ weight·action over the 13 cells of `codes.STENCIL`,  new state = code // RINGS
+
+The arrays are contiguous. `model/codes.py` explains states and codes, and `model/streams.py` the random numbers.
+
+    states, actions   [runs, agents]          uint8, row by row
+    probabilities     [runs, states]          float64
+    keys              [runs]                  int64
+    counts            [runs, states, codes]   int32
+
+A Triton program handles `BLOCK` agents of one run. The plain version is `SquarePopulations.advance`. Everything here
+is integer arithmetic, apart from one exact comparison, so the two are equal on any GPU.
 """
 
 from typing import Any
@@ -13,23 +29,45 @@ from torch import Tensor
 from spgg.model import codes, streams
 
 BLOCK = 1024
-_STATES, _CODES, _RINGS = map(tl.constexpr, (codes.STATES, codes.CODES, codes.RINGS))
-_GAMMA, _FIRST, _SECOND = map(tl.constexpr, (streams.GAMMA, *streams.MULTIPLIERS))
-_PER_STEP, _COARSE, _FINE = map(tl.constexpr, (streams.PER_STEP, streams.COARSE, streams.FINE))
-_DOWN, _RIGHT, _WEIGHT = (tl.constexpr(tuple(column)) for column in codes.STENCIL.T.tolist())
-_TAPS = tl.constexpr(len(codes.STENCIL))
+
+# A kernel can read a global only if it is a `tl.constexpr`.
+_STATES = tl.constexpr(codes.STATES)
+_CODES = tl.constexpr(codes.CODES)
+_RINGS = tl.constexpr(codes.RINGS)
+_STENCIL_CELLS = tl.constexpr(len(codes.STENCIL))
+_STENCIL_DOWN, _STENCIL_RIGHT, _STENCIL_WEIGHT = (tl.constexpr(tuple(column)) for column in codes.STENCIL.T.tolist())
+_INCREMENT = tl.constexpr(streams.GAMMA)
+_FIRST_MULTIPLIER = tl.constexpr(streams.MULTIPLIERS[0])
+_SECOND_MULTIPLIER = tl.constexpr(streams.MULTIPLIERS[1])
+_STREAMS_PER_STEP = tl.constexpr(streams.PER_STEP)
+_COARSE_STREAM = tl.constexpr(streams.COARSE)
+_FINE_STREAM = tl.constexpr(streams.FINE)
+_TWO_TO_THE_53 = tl.constexpr(2.0**53)
+
+
+def advance(states: Tensor, size: int, probabilities: Tensor, keys: Tensor, step: int) -> Tensor:
+    """Take one step on lattices of side `size`. Update `states` in place, and return the counts."""
+    runs, agents = states.shape
+    actions = torch.empty_like(states)
+    counts = torch.zeros(runs, codes.STATES, codes.CODES, dtype=torch.int32, device=states.device)
+    programs = (triton.cdiv(agents, BLOCK), runs)
+    with torch.cuda.device_of(states):  # Triton launches on the current GPU, wherever the arrays are
+        draw_actions[programs](states, probabilities, keys, actions, agents, step, BLOCK)
+        count_moves[programs](states, actions, counts, size, BLOCK)
+    return counts
 
 
 @triton.jit
 def _splitmix(key: tl.tensor, index: tl.tensor) -> Any:
-    word = key + (tl.cast(index, tl.uint64) + 1) * tl.full((), _GAMMA, tl.uint64)
-    word = (word ^ (word >> 30)) * tl.full((), _FIRST, tl.uint64)
-    word = (word ^ (word >> 27)) * tl.full((), _SECOND, tl.uint64)
+    """Return output number `index` of the SplitMix64 stream `key`, as `streams.draw` does."""
+    word = key + (tl.cast(index, tl.uint64) + 1) * tl.full((), _INCREMENT, tl.uint64)
+    word = (word ^ (word >> 30)) * tl.full((), _FIRST_MULTIPLIER, tl.uint64)
+    word = (word ^ (word >> 27)) * tl.full((), _SECOND_MULTIPLIER, tl.uint64)
     return word ^ (word >> 31)
 
 
-@triton.jit(do_not_specialize=["step"])
-def draw(
+@triton.jit(do_not_specialize=["step"])  # or Triton would compile again for step 1 and for multiples of 16
+def draw_actions(
     states: tl.tensor,
     probabilities: tl.tensor,
     keys: tl.tensor,
@@ -38,43 +76,57 @@ def draw(
     step: tl.tensor,
     BLOCK: tl.constexpr,
 ) -> None:
-    run, agent = tl.program_id(1).to(tl.int64), tl.program_id(0) * BLOCK + tl.arange(0, BLOCK)
-    key, inside = tl.load(keys + run).to(tl.uint64), agent < agents
-    coarse, fine = _splitmix(key, step * _PER_STEP + _COARSE), _splitmix(key, step * _PER_STEP + _FINE)
-    byte = (_splitmix(coarse, agent >> 3) >> ((agent & 7) * 8).to(tl.uint64)) & 255
-    uniform = ((byte << 45) | (_splitmix(fine, agent) >> 19)).to(tl.float64)
-    state = tl.load(states + run * agents + agent, inside, 0)
-    cooperates = uniform < tl.load(probabilities + run * _STATES + state) * 9007199254740992.0
-    tl.store(actions + run * agents + agent, cooperates.to(tl.uint8), inside)
+    """Fill `actions` for one block of agents."""
+    run = tl.program_id(1).to(tl.int64)
+    agent = tl.program_id(0) * BLOCK + tl.arange(0, BLOCK)
+    exists = agent < agents  # the last block reaches past the lattice
+
+    # A random integer of 53 bits, as in `streams.uniforms`. Eight agents share the word that gives their first byte.
+    key = tl.load(keys + run).to(tl.uint64)
+    coarse_key = _splitmix(key, step * _STREAMS_PER_STEP + _COARSE_STREAM)
+    fine_key = _splitmix(key, step * _STREAMS_PER_STEP + _FINE_STREAM)
+    shared_word = _splitmix(coarse_key, agent >> 3)
+    first_byte = (shared_word >> ((agent & 7) * 8).to(tl.uint64)) & 255
+    other_45_bits = _splitmix(fine_key, agent) >> 19
+    random_integer = ((first_byte << 45) | other_45_bits).to(tl.float64)
+
+    state = tl.load(states + run * agents + agent, mask=exists, other=0)
+    probability = tl.load(probabilities + run * _STATES + state)
+    cooperates = random_integer < probability * _TWO_TO_THE_53
+    tl.store(actions + run * agents + agent, cooperates.to(tl.uint8), mask=exists)
 
 
 @triton.jit
 def _wrap(position: tl.tensor, size: tl.tensor) -> Any:
-    return tl.where(position < 0, position + size, tl.where(position >= size, position - size, position))
+    """Return `position` modulo `size`, without a division. It is never more than one side beyond the lattice."""
+    wrapped_above = tl.where(position >= size, position - size, position)
+    return tl.where(position < 0, position + size, wrapped_above)
 
 
 @triton.jit
-def count(states: tl.tensor, actions: tl.tensor, counts: tl.tensor, size: tl.tensor, BLOCK: tl.constexpr) -> None:
-    run, agent = tl.program_id(1).to(tl.int64), tl.program_id(0) * BLOCK + tl.arange(0, BLOCK)
-    first, inside, row, column = run * size * size, agent < size * size, agent // size, agent % size
+def count_moves(states: tl.tensor, actions: tl.tensor, counts: tl.tensor, size: tl.tensor, BLOCK: tl.constexpr) -> None:
+    """Give one block of agents their new states, and add their moves to `counts`."""
+    run = tl.program_id(1).to(tl.int64)
+    agent = tl.program_id(0) * BLOCK + tl.arange(0, BLOCK)
+    exists = agent < size * size
+    run_start = run * size * size
+    row = agent // size
+    column = agent % size
+
     code = tl.zeros((BLOCK,), tl.int32)
-    for tap in tl.static_range(_TAPS):
-        there = _wrap(row + _DOWN[tap], size) * size + _wrap(column + _RIGHT[tap], size)
-        code += _WEIGHT[tap] * tl.load(actions + first + there, inside, 0).to(tl.int32)
-    pair = tl.load(states + first + agent, inside, 0).to(tl.int32) * _CODES + code
-    tl.store(states + first + agent, (code // _RINGS).to(tl.uint8), inside)
-    # Most agents of a settled lattice fall into one of two bins, where one addition each would queue.
-    own, last = counts + run * _STATES * _CODES, _STATES * _CODES - 1
-    tl.atomic_add(own, tl.sum((inside & (pair == 0)).to(tl.int32)), sem="relaxed")
-    tl.atomic_add(own + last, tl.sum((inside & (pair == last)).to(tl.int32)), sem="relaxed")
-    tl.atomic_add(own + pair, 1, inside & (pair > 0) & (pair < last), sem="relaxed")
+    for cell in tl.static_range(_STENCIL_CELLS):
+        nearby_agent = _wrap(row + _STENCIL_DOWN[cell], size) * size + _wrap(column + _STENCIL_RIGHT[cell], size)
+        action = tl.load(actions + run_start + nearby_agent, mask=exists, other=0)
+        code += _STENCIL_WEIGHT[cell] * action.to(tl.int32)
 
+    old_state = tl.load(states + run_start + agent, mask=exists, other=0).to(tl.int32)
+    tl.store(states + run_start + agent, (code // _RINGS).to(tl.uint8), mask=exists)
 
-def advance(states: Tensor, size: int, probabilities: Tensor, keys: Tensor, step: int) -> Tensor:
-    """Updates `states`, and returns counts [runs, state, next code]."""
-    runs, agents = states.shape
-    actions, blocks = torch.empty_like(states), (triton.cdiv(agents, BLOCK), runs)
-    counts = torch.zeros(runs, codes.STATES, codes.CODES, dtype=torch.int32, device=states.device)
-    draw[blocks](states, probabilities, keys, actions, agents, step, BLOCK)
-    count[blocks](states, actions, counts, size, BLOCK)
-    return counts
+    # On a settled lattice most agents fall into the first bin (all defect) or the last (all cooperate). One atomic
+    # addition for each of them would queue, so those two bins are first summed within the block.
+    move = old_state * _CODES + code
+    last_move = _STATES * _CODES - 1
+    run_counts = counts + run * _STATES * _CODES
+    tl.atomic_add(run_counts, tl.sum((exists & (move == 0)).to(tl.int32)), sem="relaxed")
+    tl.atomic_add(run_counts + last_move, tl.sum((exists & (move == last_move)).to(tl.int32)), sem="relaxed")
+    tl.atomic_add(run_counts + move, 1, mask=exists & (move > 0) & (move < last_move), sem="relaxed")

@@ -1,6 +1,11 @@
-"""Which code runs on a device."""
+"""Which code runs on a device, and how much of the device it may take.
 
-from typing import Any
+A learner's work exists in three versions. The *compiled* one is in Numba, for CPUs. The *fused* one is in Triton, for
+GPUs. The *plain* one is PyTorch's tensor code: it serves whatever the others do not, and they are tested against it.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import torch
 
@@ -9,34 +14,58 @@ from spgg.stacks.populations import Populations
 from spgg.stacks.square_populations import CompiledSquarePopulations, FusedSquarePopulations, SquarePopulations
 from spgg.stacks.stack import Stack
 
-_CPU = torch.device("cpu")  # quicker to compare than a device's type
-MOST_FUSED_WIDTH = 64  # a wider network would not fit a block's registers
+_CPU = torch.device("cpu")
+MOST_FUSED_WIDTH = 64  # a wider network would not fit in the registers of one block of threads
 
 
 def compiled(device: torch.device) -> bool:
-    """CPUs use the Numba kernels."""
+    """Whether this device runs the Numba kernels."""
+    # This is asked several times in each step, and the first comparison is much quicker than the second.
     return device == _CPU or device.type == "cpu"
 
 
 def has_triton(device: torch.device) -> bool:
-    """GPUs use the Triton kernels. Whatever neither serves takes the plain tensor code."""
+    """Whether this device steps the lattice with the Triton kernels."""
     return device.type == "cuda"
 
 
 def fused(device: torch.device, stack: Stack) -> bool:
-    """Whether Triton runs the network too."""
+    """Whether Triton also runs this stack's network and its update."""
     return has_triton(device) and stack.common.hidden <= MOST_FUSED_WIDTH and stack.common.rollout == 1
 
 
-def gpu_kernels() -> Any:
-    from spgg.kernels import gpu_learner  # late: a CPU build of PyTorch has no Triton
-
-    return gpu_learner
-
-
 def populations(stack: Stack, device: torch.device) -> Populations:
+    """Place the stack's agents at their starts, in the version that suits its graph and this device."""
     if not stack.is_square:
         return GraphPopulations(stack)
     if has_triton(device):
         return FusedSquarePopulations(stack, device)
-    return (CompiledSquarePopulations if compiled(device) else SquarePopulations)(stack, device)
+    if compiled(device):
+        return CompiledSquarePopulations(stack, device)
+    return SquarePopulations(stack, device)
+
+
+def gpu_memory(share: float) -> float:
+    """Return the bytes that a trial with this share of the GPU may use. Ray's shares do not bind other programs."""
+    free, total = torch.cuda.mem_get_info()
+    # The driver counts PyTorch's cache of freed memory as taken, but this process can use it again.
+    cached = torch.cuda.memory_reserved() - torch.cuda.memory_allocated()
+    return min(share * total, free + cached)
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """Hold PyTorch to one thread, and give the user's own number back afterwards. This also works as a decorator.
+
+    PyTorch's pool of threads does not survive a fork. Once a parent has used the pool, a forked child that uses it
+    waits forever. With one thread the pool is never used, and a learner's tensors are too small to gain from it.
+    """
+    users_threads = torch.get_num_threads()
+    if users_threads == 1:
+        yield
+        return
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(users_threads)

@@ -1,7 +1,13 @@
-"""The actor-critic network. Each run of the stack has its own row of weights."""
+"""The actor-critic network: the paper's equations 13 to 15.
+
+Two hidden layers with ReLU lead to three outputs: the logit of defecting, the logit of cooperating, and the value.
+Each run of a stack has its own network, kept as one flat row of weights. Layer after layer, that row holds a matrix
+[inputs, outputs] and then the layer's bias.
+
+`tensor_forward` is the plain version. `kernels/network.py` and `kernels/gpu_network.py` are tested against it.
+"""
 
 from functools import cached_property
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -11,90 +17,135 @@ from ray.rllib.core.rl_module.torch import TorchRLModule
 from torch import Tensor
 
 from spgg.kernels import network
-from spgg.model import streams
+from spgg.model import observations, streams
 from spgg.stacks import devices
 from spgg.stacks.stack import Stack
 
-POLICY = "shared"
+POLICY = "shared"  # RLlib's id of the one policy that all agents follow
+
+# Places among the network's outputs.
+DEFECT, COOPERATE, VALUE = range(network.OUTPUTS)
+LOGITS = slice(VALUE)
 
 
 def first_weights(seed: int, features: int, hidden: int) -> np.ndarray:
-    """Uniform within ±1/√inputs, like `torch.nn.Linear`. Per layer: a row per input, then the bias."""
-    random, layers = streams.generator(seed, streams.WEIGHTS), []
-    # PPO draws the row of μ too and drops it, so that one seed gives PPO and LMFPPO the same other draws.
-    for drawn, used, outputs in ((4, features, hidden), (hidden,) * 3, (hidden, hidden, network.OUTPUTS)):
-        layers.append(random.uniform(-1, 1, (drawn + 1, outputs))[[*range(used), drawn]].ravel() / used**0.5)
+    """Draw a run's first weights as `torch.nn.Linear` does: uniformly within ±1/√inputs."""
+    random = streams.generator(seed, streams.WEIGHTS)
+
+    def draw_layer(inputs: int, outputs: int, drawn_inputs: int) -> np.ndarray:
+        drawn = random.uniform(-1, 1, (drawn_inputs + 1, outputs))
+        matrix = drawn[:inputs]
+        bias = drawn[-1]
+        return np.append(matrix, bias) / inputs**0.5
+
+    # Plain PPO draws the weights of μ too, and drops them. One seed thus gives PPO and LMFPPO the same other weights.
+    layers = [
+        draw_layer(features, hidden, drawn_inputs=observations.FEATURES),
+        draw_layer(hidden, hidden, drawn_inputs=hidden),
+        draw_layer(hidden, network.OUTPUTS, drawn_inputs=hidden),
+    ]
     return np.concatenate(layers).astype(np.float32)
 
 
-def tensor_forward(weights: Tensor, observations: Tensor, hidden: int) -> Tensor:
-    values, start = observations, 0
-    for inputs, outputs in pairwise((observations.shape[2], hidden, hidden, network.OUTPUTS)):
-        layer = weights[:, start : start + (inputs + 1) * outputs].unflatten(1, (inputs + 1, outputs))
-        values = torch.baddbmm(layer[:, -1:], values.relu() if start else values, layer[:, :-1])
-        start += (inputs + 1) * outputs
-    return values
+def tensor_forward(weights: Tensor, rows: Tensor, hidden: int) -> Tensor:
+    """Apply each run's network to its observations, from [runs, rows, features] to [runs, rows, outputs]."""
+    features = rows.shape[2]
+    first_end = (features + 1) * hidden
+    second_end = first_end + (hidden + 1) * hidden
+    first = _linear(rows, weights[:, :first_end]).relu()
+    second = _linear(first, weights[:, first_end:second_end]).relu()
+    return _linear(second, weights[:, second_end:])
 
 
-class LMFPPOModule(TorchRLModule):
-    """Takes observations [runs, ..., features], or [agents, features] from RLlib's own runner."""
-
-    def setup(self) -> None:
-        stack: Stack = self.model_config["stack"]
-        self.hidden, self.padded = stack.common.hidden, not stack.is_square
-        self.stack = stack
-        rows = [
-            stack.inputs[settings.warm_start].for_seed(seed)
-            if settings.warm_start in stack.inputs
-            else first_weights(seed, settings.algorithm_info.features, self.hidden)
-            for settings, seed in stack.runs
-        ]
-        self.weights = torch.nn.Parameter(torch.from_numpy(np.stack(rows)))
-
-    def _forward(self, batch: dict[str, Any], **kwargs: Any) -> dict[str, Tensor]:
-        observations, weights = batch[Columns.OBS], self.weights
-        rows = observations.reshape(len(weights), -1, observations.shape[-1]).contiguous()
-        if torch.is_grad_enabled() or not (devices.compiled(weights.device) or self.fused):
-            out = tensor_forward(weights, rows, self.hidden)
-        elif self.fused:
-            out = devices.gpu_kernels().forward(weights, rows, self.hidden)
-        else:
-            out = torch.from_numpy(self.compiled_forward(rows.numpy(), keep=False)[0])
-        # Double precision from here on: a settled policy's rarer action has a chance far below float32's grain.
-        out = out.double().view(*observations.shape[:-1], network.OUTPUTS)
-        return {Columns.ACTION_DIST_INPUTS: out[..., :2], Columns.VF_PREDS: out[..., 2]}
-
-    @property
-    def fused(self) -> bool:
-        return devices.fused(self.weights.device, self.stack)
-
-    @cached_property
-    def _array(self) -> np.ndarray:
-        return self.weights.data.numpy()
-
-    def compiled_forward(self, rows: np.ndarray, keep: bool) -> tuple[np.ndarray, np.ndarray]:
-        """The twin of `tensor_forward`. With `keep`, also the activations that `compiled_backward` needs."""
-        runs, count, _ = rows.shape
-        activations = np.empty((runs if keep else 1, 2, count, self.hidden), np.float32)
-        out = np.empty((runs, count, network.OUTPUTS), np.float32)
-        (network.forward_padded if self.padded else network.forward)(self._array, rows, activations, out)
-        return out, activations
-
-    def compiled_backward(self, rows: np.ndarray, activations: np.ndarray, errors: np.ndarray) -> np.ndarray:
-        gradients = np.empty_like(self._array)
-        (network.backward_padded if self.padded else network.backward)(
-            self._array, rows, activations, errors, gradients
-        )
-        return gradients
-
-    def probabilities(self, observations: Tensor) -> Tensor:
-        """The chance of cooperating, from [runs, rows, features]."""
-        if devices.compiled(self.weights.device):
-            out = self.compiled_forward(observations.numpy(), keep=False)[0].astype(float)
-            return torch.from_numpy(1 / (1 + torch.from_numpy(out[..., 0] - out[..., 1]).exp().numpy()))
-        with torch.no_grad():
-            return probabilities_of(self.forward_exploration({Columns.OBS: observations})[Columns.ACTION_DIST_INPUTS])
+def _linear(inputs: Tensor, layer_weights: Tensor) -> Tensor:
+    """Compute inputs·matrix + bias for each run, from one layer's part of the flat weights."""
+    layer = layer_weights.unflatten(1, (inputs.shape[2] + 1, -1))
+    matrix = layer[:, :-1]
+    bias = layer[:, -1:]
+    return torch.baddbmm(bias, inputs, matrix)
 
 
 def probabilities_of(logits: Tensor) -> Tensor:
-    return 1 / (1 + (logits[..., 0] - logits[..., 1]).exp())
+    """Return the probability of cooperating: the softmax of the two logits in the last axis."""
+    return 1 / (1 + (logits[..., DEFECT] - logits[..., COOPERATE]).exp())
+
+
+class LMFPPOModule(TorchRLModule):
+    """The networks of a stack's runs, as one RLlib `RLModule`. Its only parameter is `weights` [runs, weights]."""
+
+    def setup(self) -> None:
+        """Give each run its first weights, from its seed or from its warm start. RLlib calls this once."""
+        stack: Stack = self.model_config["stack"]
+        self.stack = stack
+        self.hidden = stack.common.hidden
+        weights = []
+        for settings, seed in stack.runs:
+            if settings.warm_start in stack.inputs:
+                weights.append(stack.inputs[settings.warm_start].for_seed(seed))
+            else:
+                weights.append(first_weights(seed, settings.algorithm_info.features, self.hidden))
+        self.weights = torch.nn.Parameter(torch.from_numpy(np.stack(weights)))
+
+    @property
+    def is_fused(self) -> bool:
+        """Whether Triton's kernels run this network."""
+        return devices.fused(self.weights.device, self.stack)
+
+    def _forward(self, batch: dict[str, Any], **rllib_options: Any) -> dict[str, Tensor]:
+        """Compute the logits and the values. RLlib's three `forward_…` methods all call this.
+
+        The observations are [runs, …, features], or [agents, features] when they come from RLlib's own runner.
+        """
+        observed = batch[Columns.OBS]
+        weights = self.weights
+        rows = observed.reshape(len(weights), -1, observed.shape[-1]).contiguous()
+        needs_autograd = torch.is_grad_enabled()
+        if self.is_fused and not needs_autograd:
+            from spgg.kernels import gpu_network  # a CPU build of PyTorch has no Triton
+
+            outputs = gpu_network.forward(weights, rows, self.hidden)
+        elif devices.compiled(weights.device) and not needs_autograd:
+            output_array, _ = self.compiled_forward(rows.numpy(), keep_activations=False)
+            outputs = torch.from_numpy(output_array)
+        else:
+            outputs = tensor_forward(weights, rows, self.hidden)
+        # Double precision from here on: a settled policy's rarer action is far less probable than float32 resolves.
+        outputs = outputs.double().view(*observed.shape[:-1], network.OUTPUTS)
+        return {Columns.ACTION_DIST_INPUTS: outputs[..., LOGITS], Columns.VF_PREDS: outputs[..., VALUE]}
+
+    def probabilities(self, rows: Tensor) -> Tensor:
+        """Return each row's probability of cooperating, from [runs, rows, features] to [runs, rows]."""
+        if devices.compiled(self.weights.device):
+            # This is `probabilities_of`, with all but the exponential in NumPy, which is quicker on small arrays.
+            outputs, _ = self.compiled_forward(rows.numpy(), keep_activations=False)
+            outputs = outputs.astype(float)
+            odds_of_defecting = torch.from_numpy(outputs[..., DEFECT] - outputs[..., COOPERATE]).exp().numpy()
+            return torch.from_numpy(1 / (1 + odds_of_defecting))
+        with torch.no_grad():
+            logits = self.forward_exploration({Columns.OBS: rows})[Columns.ACTION_DIST_INPUTS]
+            return probabilities_of(logits)
+
+    @cached_property
+    def _weights_array(self) -> np.ndarray:
+        """A NumPy view of the weights' memory, for the kernels."""
+        return self.weights.data.numpy()
+
+    def compiled_forward(self, rows: np.ndarray, keep_activations: bool) -> tuple[np.ndarray, np.ndarray]:
+        """Compute `tensor_forward` on a CPU. Return the outputs and the two hidden layers' activations.
+
+        `compiled_backward` needs the activations. Without `keep_activations`, each run overwrites the last one's.
+        """
+        runs, row_count, _ = rows.shape
+        activations = np.empty((runs if keep_activations else 1, 2, row_count, self.hidden), np.float32)
+        outputs = np.empty((runs, row_count, network.OUTPUTS), np.float32)
+        # On other graphs than the square lattice, the runs have different numbers of rows, and the rest is padding.
+        forward = network.forward if self.stack.is_square else network.forward_padded
+        forward(self._weights_array, rows, activations, outputs)
+        return outputs, activations
+
+    def compiled_backward(self, rows: np.ndarray, activations: np.ndarray, output_gradients: np.ndarray) -> np.ndarray:
+        """Carry the loss's gradient from the outputs back to the weights, and return it as [runs, weights]."""
+        gradients = np.empty_like(self._weights_array)
+        backward = network.backward if self.stack.is_square else network.backward_padded
+        backward(self._weights_array, rows, activations, output_gradients, gradients)
+        return gradients

@@ -1,4 +1,4 @@
-"""The pooled sampler: steps the environment's array interface for a whole stack."""
+"""The pooled sampler. It steps all runs of a stack on arrays, where RLlib's own runner handles agents one by one."""
 
 from functools import cached_property
 from typing import Any
@@ -10,65 +10,102 @@ from ray.rllib.env.env_runner import EnvRunner
 from ray.rllib.utils import force_list
 
 from spgg.algorithms.lmfppo.module import POLICY
-from spgg.envs.rollouts import Cells, Histogram, Rollout, Trajectories, over_steps
+from spgg.envs.rollouts import NO_OBSERVATION, Cells, Histogram, Rollout, Trajectories, stack_padded
 from spgg.stacks.square_populations import CompiledSquarePopulations
 
 
 class PooledEnvRunner(EnvRunner):
-    def __init__(self, *, config: Any, **kwargs: Any) -> None:
-        super().__init__(config=config, **kwargs)
-        self._callbacks = [callback() for callback in force_list(config.callbacks_class)]
-        self.env = config.env(config.env_config, torch.device(config.device))
-        self.module: Any = None  # LMFPPO lends it the learner's own
+    """RLlib's `EnvRunner` for a stack. It returns the smallest kind of `Rollout` that loses nothing."""
 
-    def sample(self, *, num_timesteps: int = 1, **kwargs: Any) -> list[Rollout]:
-        # Pooled agents cannot be followed from step to step, nor each be given a reward of its own.
+    def __init__(self, *, config: Any, **rllib_options: Any) -> None:
+        super().__init__(config=config, **rllib_options)
+        self._callbacks = [callback_class() for callback_class in force_list(config.callbacks_class)]
+        self.env = config.env(config.env_config, torch.device(config.device))
+        self.module: Any = None  # `LMFPPO.setup` puts the learner's network here
+
+    def sample(self, *, num_timesteps: int = 1, **rllib_options: Any) -> list[Rollout]:
+        """Take `num_timesteps` steps, let the callbacks add their reward terms, and return the one rollout."""
+        # Pooled agents cannot be followed from step to step, and cannot each be given a reward of their own.
         if num_timesteps == 1 and not self.env.stack.whole_lattice:
-            samples = [self._pooled()]
+            rollout = self._sample_pooled_step()
         elif num_timesteps == 1 and isinstance(self.env.populations, CompiledSquarePopulations):
-            samples = [self._by_cell()]
+            rollout = self._sample_cells()
         else:
-            samples = [self._by_agent(num_timesteps)]
+            rollout = self._sample_trajectories(num_timesteps)
+        samples = [rollout]
         arguments = {"env_runner": self, "metrics_logger": self.metrics, "samples": samples}
         make_callback("on_sample_end", self._callbacks, self.config.callbacks_on_sample_end, kwargs=arguments)
         return samples
 
-    def _pooled(self) -> Rollout:
-        env, agents = self.env, self.env.populations
-        before, states = agents.observe(), agents.row_states()
-        moves = env.advance(self.module[POLICY].probabilities(before))
-        seen = over_steps([before, agents.observe()], -1)
-        if states is None:
-            return Histogram(seen, agents.rewards(), agents.occupancy, moves)
-        states, rewards = over_steps([states, agents.row_states()], 0), torch.from_numpy(moves.payoffs)
+    def _act(self, observations: torch.Tensor) -> Any:
+        """Let all agents act on these observations, under the present policy. Return their pooled moves."""
+        return self.env.advance(self.module[POLICY].probabilities(observations))
+
+    def _sample_pooled_step(self) -> Rollout:
+        """Take one step, and count the agents that fared alike as one entry."""
+        populations = self.env.populations
+        observations_before = populations.observe()
+        row_states_before = populations.row_states()
+        moves = self._act(observations_before)
+        observations = stack_padded([observations_before, populations.observe()], NO_OBSERVATION)
+        if row_states_before is None:  # the square lattice
+            return Histogram(observations, populations.rewards(), populations.occupancy, counts=moves)
         return Trajectories(
-            seen, rewards, torch.from_numpy(moves.rows), moves.lengths, states, env.time - 1, None, moves.weights
+            observations,
+            rewards=torch.from_numpy(moves.payoffs),
+            rows=torch.from_numpy(moves.rows),
+            lengths=moves.lengths,
+            row_states=stack_padded([row_states_before, populations.row_states()], fill=0),
+            first_step=self.env.time - 1,
+            weights=moves.weights,
         )
 
     @cached_property
-    def _extra(self) -> np.ndarray:
+    def _extra_rewards(self) -> np.ndarray:
+        """Room for a whole-lattice term's values, which every step reuses."""
         return np.empty(self.env.populations.states.shape)
 
-    def _by_cell(self) -> Rollout:
-        agents = self.env.populations
-        before = agents.rows().numpy()
-        step = self._pooled()
-        return Cells(step.observations, step.rewards, agents.occupancy, before, agents.codes, self._extra)
-
-    def _by_agent(self, steps: int) -> Rollout:
-        env, agents, start = self.env, self.env.populations, self.env.time
-        seen, rows, states, payoffs = [agents.observe()], [agents.rows()], [agents.row_states()], []
-        for _ in range(steps):
-            env.advance(self.module[POLICY].probabilities(seen[-1]))
-            seen.append(agents.observe())
-            rows.append(agents.rows())
-            states.append(agents.row_states())
-            payoffs.append(agents.payoffs())
-        paid = torch.stack(payoffs, 1) if steps > 1 else payoffs[0][:, None]
-        row_states = None if states[0] is None else over_steps(states, 0)
-        return Trajectories(
-            over_steps(seen, -1), paid.clone(), torch.stack(rows, 1), agents.agents, row_states, start, paid
+    def _sample_cells(self) -> Rollout:
+        """Take one step on the square lattice, and keep each agent's state and code for a whole-lattice term."""
+        populations = self.env.populations
+        states_before = populations.rows().numpy()
+        step = self._sample_pooled_step()
+        return Cells(
+            step.observations,
+            step.rewards,
+            populations.occupancy,
+            states=states_before,
+            codes=populations.codes,
+            extra_rewards=self._extra_rewards,
         )
+
+    def _sample_trajectories(self, steps: int) -> Rollout:
+        """Take any number of steps, and follow every agent through them."""
+        populations = self.env.populations
+        first_step = self.env.time
+        observations = [populations.observe()]
+        rows = [populations.rows()]
+        row_states = [populations.row_states()]
+        payoffs_by_step = []
+        for _ in range(steps):
+            self._act(observations[-1])
+            observations.append(populations.observe())
+            rows.append(populations.rows())
+            row_states.append(populations.row_states())
+            payoffs_by_step.append(populations.payoffs())
+        # A single step needs no copy.
+        payoffs = torch.stack(payoffs_by_step, dim=1) if steps > 1 else payoffs_by_step[0][:, None]
+        return Trajectories(
+            stack_padded(observations, NO_OBSERVATION),
+            rewards=payoffs.clone(),
+            rows=torch.stack(rows, dim=1),
+            lengths=populations.agents,
+            row_states=None if row_states[0] is None else stack_padded(row_states, fill=0),
+            first_step=first_step,
+            payoffs=payoffs,
+        )
+
+    # RLlib asks these three of every runner.
 
     def get_spaces(self) -> dict[str, Any]:
         return {POLICY: (self.env.single_observation_space, self.env.single_action_space)}
@@ -77,4 +114,4 @@ class PooledEnvRunner(EnvRunner):
         assert self.env is not None
 
     def set_state(self, state: dict[str, Any]) -> None:
-        """RLlib sends weights and connector states here. This runner shares the former and has no connectors."""
+        """Ignore the weights and connector states that RLlib sends. The weights are shared, and no connector runs."""

@@ -1,5 +1,6 @@
 """The GPU path, as far as it can be checked without one. The last test needs one."""
 
+import re
 import warnings
 
 import numpy as np
@@ -10,10 +11,11 @@ from spgg import LMFPPO, LMFPPOConfig
 from spgg.algorithms import training
 from spgg.algorithms.lmfppo import gpu_check
 from spgg.algorithms.lmfppo.module import LMFPPOModule
+from spgg.stacks import devices
 from spgg.stacks.stack import Stack
 from spgg.worker import training as worker
 from tests import terms
-from tests.helpers import finish, stack_of, trained
+from tests.helpers import finish, program, stack_of, trained
 
 CASES = [{}, {"rollout": 3, "epochs": 2}, {"reward": terms.bonus, "punishment_cost": 0.1}]
 
@@ -36,11 +38,12 @@ def test_no_step_leaves_the_device(settings, monkeypatch):
         rollout, losses = algorithm.sample_and_learn(algorithm.stack.common.rollout)
     adam = algorithm.learner.adam
     held = [
-        *(own for name, own in rollout.columns().items() if name not in ("weights", "lengths")),
+        *(value for value in vars(rollout).values() if isinstance(value, torch.Tensor)),
+        *rollout.term_means.values(),
         losses,
         adam.weights,
         adam.moments,
-        algorithm.lattice.populations.states,
+        algorithm.environment.populations.states,
     ]
     assert {tensor.device.type for tensor in held} == {"meta"}
     with pytest.raises(NotImplementedError, match="meta"):
@@ -59,28 +62,109 @@ def old_driver():
     return False
 
 
+def raising(error):
+    def check(*args):
+        raise error
+
+    return check
+
+
+@pytest.fixture
+def two_gpus(monkeypatch):
+    """Pretend that cuda:0 is an L4 whose kernels are sound, and that cuda:1 is a T4."""
+
+    def is_t4(device):
+        return torch.device(device).index == 1
+
+    monkeypatch.setattr(gpu_check, "_problem_by_device", {})
+    monkeypatch.setattr(gpu_check, "step_disagreement", lambda device: None)
+    monkeypatch.setattr(gpu_check, "learner_disagreement", lambda make_config, device: None)
+    monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
+    monkeypatch.setattr(torch.cuda, "device_count", lambda: 2)
+    monkeypatch.setattr(torch.cuda, "get_device_capability", lambda device: (7, 5) if is_t4(device) else (8, 9))
+    monkeypatch.setattr(torch.cuda, "get_device_name", lambda device: "T4" if is_t4(device) else "L4")
+
+
 @pytest.mark.parametrize(
-    ("available", "capability", "trial", "message"),
+    ("owner", "name", "replacement", "message"),
     [
-        (old_driver, (8, 9), None, "driver on your system is too old"),
-        (lambda: True, (7, 5), None, "T4 has compute capability 7.5"),
-        (lambda: True, (8, 9), lambda *args: 1 / 0, "failed a trial: ZeroDivisionError"),
-        (lambda: True, (8, 9), lambda *args: "It disagrees.", "It disagrees"),
+        (torch.cuda, "is_available", old_driver, "driver on your system is too old"),
+        (torch.cuda, "get_device_capability", lambda device: (7, 0), "has compute capability 7.0"),
+        (gpu_check, "step_disagreement", raising(OSError("no libcuda\nmore")), r"\(OSError: no libcuda\)"),
+        (gpu_check, "learner_disagreement", raising(AssertionError()), r"failed a test run \(AssertionError\)"),
+        (gpu_check, "learner_disagreement", lambda *args: "It disagrees.", "It disagrees"),
     ],
 )
-def test_a_gpu_that_cannot_be_trusted_is_not_used(monkeypatch, available, capability, trial, message):
-    monkeypatch.setattr(gpu_check, "_verdict", [])
-    monkeypatch.setattr(gpu_check, "disagreement", trial)
-    for name, value in {
-        "is_available": available,
-        "get_device_capability": lambda: capability,
-        "get_device_name": lambda: "T4",
-    }.items():
-        monkeypatch.setattr(torch.cuda, name, value)
+def test_a_gpu_that_cannot_be_trusted_is_not_used(two_gpus, monkeypatch, owner, name, replacement, message):
+    monkeypatch.setattr(owner, name, replacement)
     first, *_, last = worker.run(stack_of(), 0.25, "here")
-    assert message in first.notice and last.device == "cpu" and last.files
+    assert re.search(message, first.notice) and last.device == "cpu" and last.files
     with pytest.warns(UserWarning, match=message):
         assert LMFPPOConfig().experiment(device="cuda", size=5).build_algo().train()["lattice_steps"] == 50
+
+
+@pytest.mark.parametrize(("device", "message"), [("cuda:1", "T4 has compute capability 7.5"), ("cuda:2", "no cuda:2")])
+def test_the_gpu_that_is_checked_is_the_one_that_was_asked_for(two_gpus, device, message):
+    assert gpu_check.problem(LMFPPOConfig) is None
+    with pytest.warns(UserWarning, match=message):
+        assert LMFPPOConfig().experiment(device=device, size=5).build_algo().config.device == "cpu"
+
+
+def test_an_interrupted_check_does_not_count_as_passed(two_gpus, monkeypatch):
+    monkeypatch.setattr(gpu_check, "step_disagreement", raising(KeyboardInterrupt()))
+    with pytest.raises(KeyboardInterrupt):
+        gpu_check.problem(LMFPPOConfig)
+    monkeypatch.setattr(gpu_check, "step_disagreement", lambda device: "It disagrees.")
+    assert gpu_check.problem(LMFPPOConfig) == "It disagrees."
+
+
+@pytest.mark.parametrize("missing", ["a C compiler", "Python.h"])
+def test_a_missing_build_tool_is_named(two_gpus, monkeypatch, tmp_path, missing):
+    """The error is Triton's own, from the function that builds its extension on a GPU node."""
+    build = pytest.importorskip("triton.runtime.build")
+    monkeypatch.setenv("TRITON_CACHE_DIR", str(tmp_path))
+    monkeypatch.delenv("CC", raising=False)
+    if missing == "a C compiler":
+        monkeypatch.setenv("PATH", str(tmp_path))
+    else:
+        monkeypatch.setattr("sysconfig.get_paths", lambda scheme: {"include": str(tmp_path)})
+    monkeypatch.setattr(
+        gpu_check, "step_disagreement", lambda device: build.compile_module_from_src("#include <Python.h>", "probe")
+    )
+    assert re.search(rf"Triton needs \S*{missing}", gpu_check.problem(LMFPPOConfig))
+
+
+@pytest.mark.parametrize(("free", "expected"), [(23, 6), (3, 4)])
+def test_a_trial_counts_only_on_memory_that_others_do_not_hold(monkeypatch, free, expected):
+    monkeypatch.setattr(torch.cuda, "mem_get_info", lambda: (free, 24))
+    monkeypatch.setattr(torch.cuda, "memory_reserved", lambda: 1.5)
+    monkeypatch.setattr(torch.cuda, "memory_allocated", lambda: 0.5)
+    assert devices.gpu_memory(0.25) == expected
+
+
+@pytest.mark.slow
+def test_a_learner_runs_in_a_forked_child_and_leaves_the_users_threads_alone(tmp_path):
+    code = """
+        import multiprocessing
+        import torch
+        import spgg
+
+        def use_everything(seed):
+            played = [world.strategy.mean() for world in spgg.play(size=200, steps=3, seed=seed)]
+            algorithm = spgg.LMFPPOConfig().experiment(size=200, hidden=200, steps=3, seed=seed).build_algo()
+            algorithm.train()
+            algorithm.set_state(algorithm.get_state())
+            policy = algorithm.policies()["chances"][0].tolist()
+            return played, policy, algorithm.evaluate(), torch.get_num_threads()
+
+        torch.set_num_threads(2)
+        torch.ones(10**6).exp()  # starts the pool of threads, which the child will lack
+        in_parent = use_everything(0)
+        with multiprocessing.get_context("fork").Pool(1) as pool:
+            in_child = pool.apply_async(use_everything, [0]).get(timeout=60)
+        print(in_child == in_parent, in_parent[-1])
+    """
+    assert program(code, tmp_path).split()[-2:] == ["True", "2"]
 
 
 def test_a_users_own_tuner_asks_for_the_gpu():
@@ -98,7 +182,8 @@ def test_only_the_pooled_learner_asks_for_a_gpu():
         {"graph": "moore"},
         {"reward": terms.fine_the_rich},
     ]
-    assert training.can_use_gpu(stack_of()) and not any(training.can_use_gpu(stack_of(**own)) for own in others)
+    assert training.can_use_gpu(stack_of())
+    assert not any(training.can_use_gpu(stack_of(**settings)) for settings in others)
 
 
 @pytest.mark.skipif(not torch.cuda.is_available(), reason="needs a GPU")

@@ -245,3 +245,10 @@ def test_a_whole_lattice_term_counts_as_often_as_its_callback():
 
     assert (weights(0, 1) == weights(1, 0)).all() and (weights(2, 1) == weights(1, 2)).all()
     assert (weights(1, 1) != weights(1, 2)).any()
+
+
+def test_rllibs_names_set_the_learners_settings():
+    config = LMFPPOConfig().experiment(size=4).training(lr=0.02, gamma=0.5, lambda_=0.6, clip_param=0.1)
+    settings = config.training(entropy_coeff=0, vf_loss_coeff=0.3, grad_clip=2, num_epochs=3).stack.common
+    assert (settings.learning_rate, settings.gamma, settings.gae_lambda, settings.clip) == (0.02, 0.5, 0.6, 0.1)
+    assert (settings.entropy, settings.value_weight, settings.max_grad_norm, settings.epochs) == (0, 0.3, 2, 3)

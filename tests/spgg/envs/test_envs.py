@@ -70,3 +70,13 @@ def test_pettingzoo_passes_its_api_and_seed_tests_and_pays_every_term():
         reference.count, ACTIONS
     )
     np.testing.assert_allclose(list(paid.values()), expected.ravel())
+
+
+@pytest.mark.parametrize(("settings", "fine"), [({}, 0.5), ({"punishment": 0}, 0)])
+def test_pettingzoo_punishes_unless_it_is_told_not_to(settings, fine):
+    env = spgg.parallel_env(size=5, r=4.3, **settings)
+    env.reset()
+    paid = env.step(dict(zip(env.agents, ACTIONS.ravel(), strict=True)))[1]
+    fines = fine * (1 - ACTIONS) * reference.each_cell(reference.count, ACTIONS)
+    expected = reference.each_cell(reference.reward, ACTIONS, 4.3) - fines
+    np.testing.assert_allclose(list(paid.values()), expected.ravel())

@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from contextlib import contextmanager
 
 import numpy as np
 import pytest
@@ -10,11 +11,14 @@ import torch
 
 from benchmarks import gpu
 from spgg import LMFPPOConfig
+from spgg.algorithms import training
 from spgg.algorithms.lmfppo import gpu_check
+from spgg.algorithms.lmfppo.module import first_weights
 from spgg.stacks import devices
 from spgg.stacks.square_populations import CompiledSquarePopulations, FusedSquarePopulations
+from spgg.stacks.stack import Stack
 from tests import terms
-from tests.helpers import ROOT, stack_of, trained
+from tests.helpers import ROOT, finish, stack_of, trained
 
 pytest.importorskip("triton")
 INTERPRETED = os.environ.get("TRITON_INTERPRET") == "1"
@@ -30,7 +34,7 @@ def test_under_the_interpreter():
 class TestInterpreted:
     __test__ = INTERPRETED
 
-    @pytest.mark.parametrize("size", [3, 4, 5, 17, 32, 33, 47])
+    @pytest.mark.parametrize("size", [3, 4, 5, 17, 32, 33, 48])
     def test_the_step_is_exactly_the_cpus(self, size):
         stack, random = stack_of(size=size, start="random", seeds=2, first_seed=2**32 - 2), np.random.default_rng(size)
         cpu, fused = (kind(stack, torch.device("cpu")) for kind in (CompiledSquarePopulations, FusedSquarePopulations))
@@ -50,19 +54,54 @@ class TestInterpreted:
         ],
     )
     def test_the_learner_follows_the_cpus_and_ignores_its_stack(self, settings):
-        settings = {"size": 9, "steps": 4, "start": "random"} | settings
-        cpu = trained(seeds=2, **settings)
+        stack = stack_of(size=9, steps=4, start="random", seeds=2, **settings)
+        on_cpu = finish(training.build(stack))
         with gpu.interpreted():
-            fused, alone = trained(seeds=2, **settings), trained(**settings)
-        for name, values in cpu.history.series().items():
-            np.testing.assert_allclose(fused.history.series()[name], values, rtol=1e-4, atol=1e-5)
-        weights = [own.learner.adam.weights.numpy() for own in (cpu, fused, alone)]
-        assert np.quantile(np.abs(weights[0] - weights[1]), 0.99) < 1e-5
-        assert (
-            (weights[1][0] == weights[2][0]).all()
-            or not settings.get("hidden", 0) <= devices.MOST_FUSED_WIDTH
-            or "rollout" in settings
-        )
+            on_gpu = finish(training.build(stack))
+            last_run_alone = finish(training.build(Stack.of(stack.runs[-1:], stack.inputs)))
+            is_fused = devices.fused(torch.device("cpu"), stack)
+        for name, values in on_cpu.history.series().items():
+            np.testing.assert_allclose(on_gpu.history.series()[name], values, rtol=1e-4, atol=1e-5)
+        weights = on_gpu.learner.adam.weights.numpy()
+        assert np.quantile(np.abs(weights - on_cpu.learner.adam.weights.numpy()), 0.99) < 1e-5
+
+        np.testing.assert_array_equal(last_run_alone.history.cooperation()[0], on_gpu.history.cooperation()[-1])
+        # The kernels sum in a fixed order. PyTorch's batched products do not promise the same rounding in any stack.
+        tolerance = 0 if is_fused else 1e-6
+        np.testing.assert_allclose(last_run_alone.learner.adam.weights[0], weights[-1], rtol=0, atol=tolerance)
+
+    def test_every_kernel_is_launched_on_the_gpu_that_holds_its_arrays(self, monkeypatch):
+        from triton.runtime.interpreter import GridExecutor
+
+        chosen_by, launches = [], {}
+
+        @contextmanager
+        def device_of(tensor):
+            chosen_by.append(tensor)
+            yield
+            chosen_by.pop()
+
+        def launch(executor, *arguments, **keywords):
+            launches[executor.fn.__name__] = any(argument is tensor for argument in arguments for tensor in chosen_by)
+            real_launch(executor, *arguments, **keywords)
+
+        real_launch = GridExecutor.__call__
+        monkeypatch.setattr(torch.cuda, "device_of", device_of)
+        monkeypatch.setattr(GridExecutor, "__call__", launch)
+        with gpu.interpreted():
+            trained(steps=1)
+        assert len(launches) == 5 and all(launches.values())
+
+    def test_the_first_check_finds_a_fault_that_only_multiples_of_16_have(self, monkeypatch):
+        from spgg.kernels import gpu_step
+
+        def faulty_advance(states, size, probabilities, keys, step):
+            return real_advance(states, size, probabilities, keys, step + 1 if size % 16 == 0 else step)
+
+        real_advance = gpu_step.advance
+        assert gpu_check.step_disagreement("cpu") is None
+        monkeypatch.setattr(gpu_step, "advance", faulty_advance)
+        assert "size 48" in gpu_check.step_disagreement("cpu")
 
     def test_the_first_check_passes_sound_kernels_and_stops_broken_ones(self, monkeypatch):
         from spgg.kernels import gpu_step
@@ -76,34 +115,52 @@ class TestInterpreted:
             return LMFPPOConfig()
 
         built, advance = [], gpu_step.advance
-        assert gpu_check.disagreement(config, "cpu") is None
+        assert gpu_check.learner_disagreement(config, "cpu") is None
         built.clear()
         monkeypatch.setattr(gpu_step, "advance", lambda *args: advance(*args[:-1], args[-1] + 1))
-        assert "disagrees" in gpu_check.disagreement(config, "cpu")
+        assert "disagrees" in gpu_check.learner_disagreement(config, "cpu")
 
     def test_launches_and_traffic(self):
         launches, traffic = gpu.count()
         assert 5 <= launches <= 60 and 5 <= traffic <= 12
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("architecture", [80, 86, 89, 90])
-def test_the_kernels_compile(architecture, tmp_path, monkeypatch):
-    monkeypatch.setenv("TRITON_CACHE_DIR", str(tmp_path))
+def compile_as_a_launch_would(kernel, arguments, architecture, warps):
+    """Triton makes other code for an integer that is 1 or a multiple of 16. A string here is an argument's type."""
     import triton
     from triton.backends.compiler import GPUTarget
 
-    from spgg.kernels import gpu_learner, gpu_step
+    signature, constants, hints = {}, {}, {}
+    for parameter, value in zip(kernel.params, arguments, strict=True):
+        if parameter.is_constexpr or value == 1:
+            signature[parameter.name] = "constexpr"
+            constants[parameter.name] = value
+            continue
+        signature[parameter.name] = value if isinstance(value, str) else "i32"
+        is_aligned = value.startswith("*") if isinstance(value, str) else value % 16 == 0
+        if is_aligned:
+            hints[(parameter.num,)] = [["tt.divisibility", 16]]
+    source = triton.compiler.ASTSource(kernel, signature, constants, hints)
+    return triton.compile(source, GPUTarget("cuda", architecture, 32), {"num_warps": warps})
 
-    kernels = {
-        gpu_step.draw: ("*u8 *fp64 *i64 *u8 i32 i32", gpu_step.BLOCK, 4),
-        gpu_step.count: ("*u8 *u8 *i32 i32", gpu_step.BLOCK, 4),
-        gpu_learner.outputs: ("*fp32 *fp32 *fp32 i32 i32 i32 i32", 64, gpu_learner.WARPS),
-        gpu_learner.pool: ("*i32 *fp64 *fp32 *fp64 fp64", False, gpu_learner.WARPS),
-        gpu_learner.learn: ("*fp32 " * 4 + "*fp64 " * 3 + "i32 " * 3 + "fp32 " * 5, 64, gpu_learner.WARPS),
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("architecture", "size", "hidden"), [(80, 13, 1), (86, 48, 48), (89, 200, 64), (90, 48, 64)])
+def test_the_kernels_compile(architecture, size, hidden, tmp_path, monkeypatch):
+    monkeypatch.setenv("TRITON_CACHE_DIR", str(tmp_path))
+    from spgg.kernels import gpu_advantages, gpu_learner, gpu_network, gpu_step
+
+    weights, side = len(first_weights(0, 4, hidden)), gpu_network.tile_side(hidden)
+    step_kernels = {
+        gpu_step.draw_actions: ["*u8", "*fp64", "*i64", "*u8", size**2, "i32", gpu_step.BLOCK],
+        gpu_step.count_moves: ["*u8", "*u8", "*i32", size, gpu_step.BLOCK],
     }
-    for kernel, (kinds, constant, warps) in kernels.items():
-        signature = dict(zip(kernel.arg_names, [*kinds.split(), "constexpr"], strict=True))
-        source = triton.compiler.ASTSource(kernel, signature, {kernel.arg_names[-1]: constant})
-        compiled = triton.compile(source, GPUTarget("cuda", architecture, 32), {"num_warps": warps})
+    learner_kernels = {
+        gpu_network.forward_kernel: [*["*fp32"] * 3, weights, 20, 4, hidden, side],
+        gpu_advantages.pool_kernel: ["*i32", "*fp64", "*fp32", "*fp64", "fp64", architecture == 80],
+        gpu_learner.epoch_kernel: [*["*fp32"] * 4, *["*fp64"] * 3, weights, 4, hidden, *["fp32"] * 5, side],
+    }
+    for kernel, arguments in (step_kernels | learner_kernels).items():
+        warps = 4 if kernel in step_kernels else gpu_network.WARPS
+        compiled = compile_as_a_launch_would(kernel, arguments, architecture, warps)
         assert compiled.asm["cubin"] and compiled.metadata.shared <= 99 * 1024  # the most that sm_86 and sm_89 allow
