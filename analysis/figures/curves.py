@@ -177,7 +177,8 @@ def draw(
             theory_heights.append(1.07 + 0.035 * list(looks).index(name))
             _draw_theory(axes, predicted, theory_heights[-1], look["color"])
             prediction = pd.DataFrame([predicted]).add_prefix("theory_")
-            numbers.attach(axes, numbers.beside_settings(view, rows, prediction).drop(columns="point"))
+            whole_curve = rows.head(1).assign(**{x: np.nan, "point": None})
+            numbers.attach(axes, numbers.beside_settings(view, whole_curve, prediction))
 
     margin = 0.035 * x_range
     axes.set_xlim(x_values[0] - margin, x_values[-1] + margin)
