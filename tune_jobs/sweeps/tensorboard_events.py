@@ -13,6 +13,7 @@ from PIL import Image
 from tensorboard.compat.proto.event_pb2 import Event, SessionLog
 from tensorboard.plugins.hparams import plugin_data_pb2
 
+from spgg.model.names import public_name
 from spgg.model.settings import Settings, applies
 from spgg.stacks.progress import Curves
 from spgg.stacks.record import GAME_SERIES, SERIES
@@ -53,9 +54,11 @@ def settings(point: Settings) -> bytes:
     """
     session = plugin_data_pb2.SessionStartInfo(group_name=point.id, start_time_secs=time.time())
     values = point.columns()
-    for name, value in values.items():
-        if not applies(name, values):
+    parameters = {parameter for parameter, _ in point.parameters}
+    for column, value in values.items():
+        if not applies(column, values):
             continue
+        name = public_name(column, parameters)
         if isinstance(value, str):
             session.hparams[name].string_value = value
         else:
