@@ -67,7 +67,8 @@ def _fit_to_gpu(stack: Stack, gpu_share: float) -> list[Stack]:
     available_bytes = min(gpu_share * total_bytes, free_bytes + torch.cuda.memory_reserved())
     fitted = parts(stack, available_bytes)
     if not fitted:
-        raise SpggError(f"A run of size {stack.common.size} needs more of the GPU: raise --gpus-per-trial.")
+        remedy = "raise --gpus-per-trial, or free its memory"
+        raise SpggError(f"A run of size {stack.common.size} needs more of the GPU: {remedy}.")
     return fitted
 
 
