@@ -5,7 +5,7 @@ import networkx as nx
 import pytest
 
 from spgg import SpggError
-from spgg.inputs import network_tables, networks
+from spgg.inputs import network_listings, networks
 
 EDGES = [(1, 2), (1, 3), (2, 3), (3, 4), (4, 10)]
 MATRIX = ["01100", "10100", "11010", "00101", "00010"]
@@ -70,7 +70,7 @@ def test_the_note_says_how_it_was_read_and_what_was_dropped(tmp_path):
     found = networks.read(tmp_path / "a.csv")
     assert json.loads(found.nodes) == ["Al", "Bo, jr", "Éve"]
     assert (
-        "columns 1 and 2" in found.note
+        "columns 1 ('Source') and 2 ('Target')" in found.note
         and "1252" in found.note
         and "loops 1; repeated or reversed edges 1" in found.note
     )
@@ -112,7 +112,7 @@ def test_a_broken_file_has_its_line_named(tmp_path, content, message):
 
 @pytest.mark.parametrize(
     ("module", "limit", "line"),
-    [(networks, "MAX_EDGES", 4), (networks, "MAX_AGENTS", 4), (network_tables, "MAX_LINES", 4)],
+    [(networks, "MAX_EDGES", 4), (networks, "MAX_AGENTS", 4), (network_listings, "MAX_LINES", 5)],
 )
 def test_past_a_limit(tmp_path, monkeypatch, module, limit, line):
     monkeypatch.setattr(module, limit, 3)

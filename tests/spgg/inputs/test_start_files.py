@@ -85,3 +85,45 @@ def test_headers_row_names_and_titles(tmp_path, content):
 @pytest.mark.parametrize("given", [CELLS, CELLS.tolist(), CELLS > 0, [CELLS], pd.DataFrame(CELLS)])
 def test_an_array_is_a_start(given):
     assert stack_of(start=given, size=3).start(0).tolist() == CELLS.ravel().tolist()
+
+
+@pytest.mark.parametrize(("strategies", "separator"), [(3, ""), (3, ","), (10, " "), (16, " "), (16, ";")])
+def test_more_than_two_strategies(tmp_path, strategies, separator):
+    cells = np.random.default_rng(0).permutation(36).reshape(6, 6) % strategies
+    np.savetxt(tmp_path / "whole.txt", cells, fmt="%d", delimiter=separator)
+    np.savetxt(tmp_path / "exponents.txt", cells)
+    np.save(tmp_path / "array.npy", cells)
+    pd.DataFrame(cells).to_csv(tmp_path / "pandas.csv")
+    for path in tmp_path.iterdir():
+        assert start_files.read(path, strategies).lattice.tolist() == cells.tolist()
+        with pytest.raises(SpggError, match=f"is not (0 or 1|a whole number from 0 to {strategies - 2})"):
+            start_files.read(path, strategies - 1)
+    assert start_files.from_array(cells, strategies).lattice.tolist() == cells.tolist()
+
+
+@pytest.mark.parametrize("wrong", [3, -1, 0.5, np.nan])
+def test_an_array_holds_only_strategies(wrong):
+    with pytest.raises(SpggError, match=r"row 1, column 2: .* is not a whole number from 0 to 2"):
+        start_files.from_array(np.where(CELLS, wrong, 0), strategies=3)
+
+
+@pytest.mark.parametrize(("side", "separator"), [(3, ","), (4, ""), (12, " ")])
+def test_a_first_row_that_counts_up_can_be_strategies(tmp_path, side, separator):
+    cells = np.add.outer(range(side), range(side)) % side
+    np.savetxt(tmp_path / "a.txt", cells, fmt="%d", delimiter=separator)
+    assert start_files.read(tmp_path / "a.txt", side).lattice.tolist() == cells.tolist()
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("0,1,2\n0,1,1\n1,0,0\n0,0,1", "line 1: this row counts up"),
+        ("0,1,2,3\n1,0,1,1\n2,1,0,0\n3,0,0,1", "line 1: the first row and the first column count up"),
+        ("2,0,1,1\n0,1,0,0\n1,0,0,1", "3×4"),
+        ("011\n1110\n001", "line 2: .*two digits need separators"),
+    ],
+)
+def test_headings_are_not_mistaken_for_strategies(tmp_path, content, message):
+    (tmp_path / "a.csv").write_text(content)
+    with pytest.raises(SpggError, match=message):
+        start_files.read(tmp_path / "a.csv", 12)
