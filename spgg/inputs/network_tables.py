@@ -19,7 +19,7 @@ def read(text: str, path: Path, options: NetworkOptions) -> Listing:
     lines = text.count("\n")
     check_count(lines, path, lines)
     table = network_text.parse(text, path, options)
-    if not table.top:
+    if not any(row.cells for row in table.top):
         raise SpggError(f"{path} has no edge. Give an edge list, with two names on each line.")
     listing = _read_table(table, options)
     if table.comments:
