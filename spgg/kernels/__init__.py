@@ -1,1 +1,17 @@
-"""Compiled CPU kernels. Each treats one run at a time, so no run depends on its place in a stack."""
+"""Compiled kernels: the fast versions of the model's equations. Each file names the plain version that it must match.
+
+- `square_*` serve the square lattice, on one byte per agent. `graph*` serve every graph, on lists of neighbours.
+- `*_step` draw actions from a shared policy. `*_imitation` and `*_sequential` let agents copy their neighbours, all at
+  once or one after another. `q_learning` serves any graph.
+- `network`, `advantages`, `square_cells` and `loss` are the learner's update.
+- `splitmix` draws the random numbers, and `jit` has the decorators that compile with Numba.
+- `gpu_*` are written in Triton. All the others run on the CPU.
+
+A CPU kernel treats one run at a time, so no run depends on its place in a stack. Most fill arrays that they are given.
+
+Two habits recur, both for speed. An index is cast to an unsigned type, as in `values[np.uint64(index)]`, which spares
+Numba's check for a negative index and so lets a loop be vectorised. And a list is extended without a branch, which
+the processor would often mispredict: the entry is always written, and the length grows only if it belongs there.
+
+Under `@kernel` the compiler may reorder sums, so reshaping a loop there can change the last bits of a run's outcome.
+"""

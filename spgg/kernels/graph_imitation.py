@@ -1,46 +1,82 @@
-"""A step in which all agents of any graph imitate at once. `tests/reference.py` has the plain loops."""
+"""One step of imitation on any graph, in which all agents update at once.
 
-from typing import Any
+With R for rewards, an agent i with a random neighbour j copies j's strategy with the probability
+
+    Fermi:         1 / (1 + exp((R_i − R_j) / noise))
+    proportional:  max(R_j − R_i, 0) / (the widest gap that their payoffs can have)
+
+Under the best-neighbour rule it switches if a neighbour with the other strategy earns more than itself and than
+every neighbour with its own strategy.
+
+`strategies` and `rewards` are [agents]. The rules are in `spgg/model/imitation.py`, and the plain version of the
+step is `Population.imitate` in `tests/reference.py`.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from spgg.kernels import splitmix
-from spgg.kernels.graph import Web
-from spgg.kernels.jit import exact, inner
+from spgg.kernels.graph import GraphGame
+from spgg.kernels.jit import exact, inlined
 from spgg.model import imitation
 from spgg.model.catalogue import Imitation
 from spgg.model.streams import COARSE, FINE
 
-BEST, FERMI = int(Imitation.BEST), int(Imitation.FERMI)
-fermi, proportional = exact(imitation.fermi), exact(imitation.proportional)
+BEST = int(Imitation.BEST)
+FERMI = int(Imitation.FERMI)
+
+fermi = exact(imitation.fermi)
+proportional = exact(imitation.proportional)
 
 
-@inner
-def widest(low: np.ndarray, high: np.ndarray, agent: int, other: int) -> float:
-    return high[other] - low[agent] if low.size else max(high[agent], high[other])
+class ImitationRule(NamedTuple):
+    """A rule of imitation with its parameters."""
+
+    kind: int  # a value of `Imitation`
+    noise: float  # of the Fermi rule
+    # The proportional rule's `imitation.GapBounds`. Both are empty under the other rules.
+    low: np.ndarray
+    high: np.ndarray
+
+
+@inlined
+def widest_gap(rule: ImitationRule, agent: int, neighbour: int) -> float:
+    """Return the gap in rewards at which the proportional rule makes the agent certain to copy this neighbour."""
+    if rule.low.size:
+        return rule.high[neighbour] - rule.low[agent]
+    return max(rule.high[agent], rule.high[neighbour])
 
 
 @exact
 def synchronous(
-    web: Web, rule: int, noise: float, bounds: Any, key: Any, step: int, rewards: np.ndarray, strategies: np.ndarray
+    game: GraphGame, rule: ImitationRule, key: Any, step: int, rewards: np.ndarray, strategies: np.ndarray
 ) -> None:
-    starts, ends, before, (low, high) = web.starts, web.ends, strategies.copy(), bounds
-    picks, dice = splitmix.step_key(key, step, COARSE), splitmix.step_key(key, step, FINE)
+    """Let every agent update its entry of `strategies`, from the strategies and rewards before the step."""
+    starts = game.starts
+    neighbours = game.neighbours
+    before = strategies.copy()
+    neighbour_key = splitmix.step_key(key, step, COARSE)
+    decision_key = splitmix.step_key(key, step, FINE)
     for agent in range(before.size):
-        first, degree = starts[agent], starts[agent + 1] - starts[agent]
-        if rule == BEST:
-            alike, unlike = rewards[agent], -np.inf
-            for edge in range(first, first + degree):
-                other = np.uint32(ends[np.uint32(edge)])
-                same = before[other] == before[agent]
-                alike = max(alike, rewards[other] if same else -np.inf)
-                unlike = max(unlike, -np.inf if same else rewards[other])
-            strategies[agent] ^= unlike > alike
+        first_edge = starts[agent]
+        degree = starts[agent + 1] - starts[agent]
+        if rule.kind == BEST:
+            best_alike = rewards[agent]
+            best_unlike = -np.inf
+            for edge in range(first_edge, first_edge + degree):
+                neighbour = np.uint32(neighbours[np.uint32(edge)])
+                is_alike = before[neighbour] == before[agent]
+                best_alike = max(best_alike, rewards[neighbour] if is_alike else -np.inf)
+                best_unlike = max(best_unlike, -np.inf if is_alike else rewards[neighbour])
+            strategies[agent] ^= best_unlike > best_alike  # an exclusive or with True switches the strategy
             continue
-        other = np.uint32(ends[np.uint32(first + int(splitmix.uniform(picks, agent) * degree))])
-        if before[other] != before[agent]:
-            if rule == FERMI:
-                chance = fermi(rewards[agent], rewards[other], noise)
+
+        random_edge = first_edge + int(splitmix.uniform(neighbour_key, agent) * degree)
+        neighbour = np.uint32(neighbours[np.uint32(random_edge)])
+        if before[neighbour] != before[agent]:
+            if rule.kind == FERMI:
+                probability = fermi(rewards[agent], rewards[neighbour], rule.noise)
             else:
-                chance = proportional(rewards[agent], rewards[other], widest(low, high, agent, other))
-            strategies[agent] ^= splitmix.uniform(dice, agent) < chance
+                probability = proportional(rewards[agent], rewards[neighbour], widest_gap(rule, agent, neighbour))
+            strategies[agent] ^= splitmix.uniform(decision_key, agent) < probability

@@ -1,152 +1,233 @@
-"""Imitation on any graph, by one random agent after another. `tests/reference.py` has the plain loops."""
+"""Steps of imitation on any graph, in which one random agent updates after another.
+
+A step has as many updates as there are agents. Update number i takes two uniform numbers: u from the step's COARSE
+stream, and v from its FINE stream. With N agents,
+
+    agent     = floor(u·N)
+    neighbour = the agent's neighbour number floor((u·N − agent)·degree)
+
+and the agent copies the neighbour if v is below the rule's probability. `graph_imitation.py` gives the rules, and
+`graph.py` the equations of states and payoffs. An update sees the rewards as all earlier updates have left them.
+
+`Population` describes the arrays. The plain version is `Population.imitate` in `tests/reference.py`.
+"""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from spgg.kernels import splitmix
-from spgg.kernels.graph import Web, find_dividends
-from spgg.kernels.graph_imitation import BEST, FERMI, fermi, proportional, widest
+from spgg.kernels.graph import GraphGame, find_dividends, total_reward
+from spgg.kernels.graph_imitation import BEST, FERMI, ImitationRule, fermi, proportional, widest_gap
 from spgg.kernels.jit import exact, inlined, inner
 from spgg.model.graphs import Graph
 from spgg.model.streams import COARSE, FINE
 
-_BLOCK, _BANDS, _MOST_UNROLLED = 256, 512, 8
-# The gap, in units of the noise, at which the Fermi rule gives the chance i / _BANDS.
-_GAPS = np.r_[np.inf, np.log(_BANDS / np.arange(1, _BANDS) - 1), -np.inf]
-_word = np.uint32  # an unsigned index needs no check for being negative
+_BLOCK = 256  # updates whose random numbers are drawn together
+_MOST_UNROLLED_DEGREE = 8
+
+# Entry i is the gap in rewards, in units of the noise, at which the Fermi rule gives the probability i / _BANDS.
+_BANDS = 512
+_BAND_GAPS = np.r_[np.inf, np.log(_BANDS / np.arange(1, _BANDS) - 1), -np.inf]
+_ROUNDING_MARGIN = 1e-9
 
 
-class Agents(NamedTuple):
-    """Each switch brings all of these up to date."""
+class Population(NamedTuple):
+    """One run's agents. Each switch of a strategy brings the first four arrays up to date."""
 
-    strategies: np.ndarray
-    states: np.ndarray
-    occupancy: np.ndarray
-    dividends: np.ndarray
-    added: np.ndarray  # the terms by state
-    extra: np.ndarray  # by agent, or empty
-    # As long as the degree, if all agents share a small one. A tuple's length is known as a kernel compiles.
-    fixed: tuple[int, ...]
+    strategies: np.ndarray  # [agents]
+    states: np.ndarray  # [agents]
+    occupancy: np.ndarray  # [states]: the number of agents in each
+    dividends: np.ndarray  # [agents], or empty in a game without groups
+    local_terms: np.ndarray  # [states]
+    whole_lattice_term: np.ndarray  # [agents], or empty. It stays as it is throughout a step
+    degree_as_length: tuple[int, ...]  # see the function of this name
 
 
-def fixed_degree(graph: Graph) -> tuple[int, ...]:
+class _Updates(NamedTuple):
+    """What is drawn for a block of updates. Each array is [_BLOCK]."""
+
+    agents: np.ndarray
+    neighbour_uniforms: np.ndarray  # in [0, 1): which of its neighbours the agent meets
+    neighbours: np.ndarray
+    decision_uniforms: np.ndarray  # in [0, 1): compared with the probability of copying
+
+
+def degree_as_length(graph: Graph) -> tuple[int, ...]:
+    """Return a tuple as long as the degree if all agents share a small one, and an empty tuple if not.
+
+    The length of a tuple is part of its type. Numba therefore compiles for that degree, and unrolls the loops over
+    the neighbours.
+    """
     degree = int(graph.distinct_degrees[0])
-    return (0,) * degree if graph.is_regular and degree <= _MOST_UNROLLED else ()
+    if graph.is_regular and degree <= _MOST_UNROLLED_DEGREE:
+        return (0,) * degree
+    return ()
 
 
 @inlined
-def _degree(web: Web, own: Agents, agent: int) -> Any:
-    return len(own.fixed) if len(own.fixed) else np.int64(web.starts[_word(agent + 1)] - web.starts[agent])
+def _degree(game: GraphGame, population: Population, agent: int) -> Any:
+    """Return the agent's number of neighbours."""
+    shared_degree = len(population.degree_as_length)
+    if shared_degree:
+        return shared_degree
+    return np.int64(game.starts[np.uint32(agent + 1)] - game.starts[agent])
 
 
 @inlined
-def _neighbour(web: Web, own: Agents, agent: int, way: int) -> Any:
-    return _word(web.ends[np.uint64((agent * len(own.fixed) if len(own.fixed) else web.starts[agent]) + way)])
+def _neighbour(game: GraphGame, population: Population, agent: int, number: int) -> Any:
+    """Return the agent's neighbour with this number, counted from 0."""
+    shared_degree = len(population.degree_as_length)
+    first_edge = agent * shared_degree if shared_degree else game.starts[agent]
+    return np.uint32(game.neighbours[np.uint64(first_edge + number)])
 
 
 @inlined
-def _reward(web: Web, own: Agents, agent: int) -> float:
-    state = _word(own.states[agent])
-    paid = web.offset[state]
-    if own.dividends.size:
-        receipts = web.own_weight * own.dividends[agent]
-        for way in range(_degree(web, own, agent)):
-            receipts += own.dividends[_neighbour(web, own, agent, way)]
-        paid += web.factor[state] * receipts
-    return paid + own.added[state] + (own.extra[agent] if own.extra.size else 0.0)
+def _reward(game: GraphGame, population: Population, agent: int) -> float:
+    """Return the agent's present reward."""
+    state = np.uint32(population.states[agent])
+    payoff = game.base_payoff[state]
+    if population.dividends.size:
+        receipts = game.own_group_weight * population.dividends[agent]
+        for number in range(_degree(game, population, agent)):
+            receipts += population.dividends[_neighbour(game, population, agent, number)]
+        payoff += game.payoff_per_receipt[state] * receipts
+    term = population.whole_lattice_term[agent] if population.whole_lattice_term.size else 0.0
+    return total_reward(payoff, population.local_terms[state], term)
 
 
 @inlined
-def _shift(web: Web, own: Agents, agent: int, by: int, given: float) -> None:
-    own.occupancy[_word(own.states[agent])] -= 1
-    own.states[agent] += by
-    own.occupancy[_word(own.states[agent])] += 1
-    if own.dividends.size:
-        own.dividends[agent] += given if len(own.fixed) else web.shares[agent] * given
+def _update_host(game: GraphGame, population: Population, host: int, state_change: int, pot_change: float) -> None:
+    """Change an agent's state, and the dividend of the group that it hosts, after a member has switched."""
+    population.occupancy[np.uint32(population.states[host])] -= 1
+    population.states[host] += state_change
+    population.occupancy[np.uint32(population.states[host])] += 1
+    if population.dividends.size:
+        # Where all agents have one degree, every share is 1.
+        dividend_change = pot_change if len(population.degree_as_length) else game.shares[host] * pot_change
+        population.dividends[host] += dividend_change
 
 
 @inlined
-def _switch(web: Web, own: Agents, agent: int) -> None:
-    change, degree = 1 - 2 * np.int32(own.strategies[agent]), _degree(web, own, agent)
-    given = change * (web.stakes[agent] if web.stakes.size else 1.0)
-    own.strategies[agent] ^= 1
-    _shift(web, own, agent, change * (degree + 1), given)
-    for way in range(degree):
-        _shift(web, own, _neighbour(web, own, agent, way), change, given)
+def _switch(game: GraphGame, population: Population, agent: int) -> None:
+    """Give the agent the other strategy, and update its own group and those of its neighbours."""
+    change = 1 - 2 * np.int32(population.strategies[agent])  # +1 for a new cooperator, −1 for a new defector
+    degree = _degree(game, population, agent)
+    stake = game.stakes[agent] if game.stakes.size else 1.0
+    pot_change = change * stake
+    population.strategies[agent] ^= 1
+    _update_host(game, population, agent, change * (degree + 1), pot_change)
+    for number in range(degree):
+        _update_host(game, population, _neighbour(game, population, agent, number), change, pot_change)
 
 
 @inlined
-def _copies(own: float, other: float, noise: float, throw: float) -> bool:
-    """`throw < fermi(own, other, noise)`. A table settles all but one throw in 500, with no exponential to wait for."""
-    gap, band = own - other, _word(throw * _BANDS)
-    if gap > noise * _GAPS[band] + 1e-9:
+def _fermi_copies(reward: float, neighbour_reward: float, noise: float, uniform: float) -> bool:
+    """Return `uniform < fermi(reward, neighbour_reward, noise)`, nearly always without computing an exponential.
+
+    The uniform number lies in one of _BANDS equal bands. Unless the probability lies in the same band, comparing the
+    gap in rewards with the gaps at the band's two ends gives the answer.
+    """
+    gap = reward - neighbour_reward
+    band = np.uint32(uniform * _BANDS)
+    if gap > noise * _BAND_GAPS[band] + _ROUNDING_MARGIN:
         return False
-    return gap < noise * _GAPS[band + _word(1)] - 1e-9 or throw < fermi(own, other, noise)
+    if gap < noise * _BAND_GAPS[band + np.uint32(1)] - _ROUNDING_MARGIN:
+        return True
+    return uniform < fermi(reward, neighbour_reward, noise)
 
 
 @inner
-def _follow_the_best(web: Web, own: Agents, picked: np.ndarray) -> None:
-    for agent in picked:
-        alike, unlike = _reward(web, own, agent), -np.inf
-        for way in range(_degree(web, own, agent)):
-            other = _neighbour(web, own, agent, way)
-            reward = _reward(web, own, other)
-            if own.strategies[other] == own.strategies[agent]:
-                alike = max(alike, reward)
+def _follow_the_best(game: GraphGame, population: Population, agents: np.ndarray) -> None:
+    """Update these agents in turn under the best-neighbour rule."""
+    for agent in agents:
+        best_alike = _reward(game, population, agent)
+        best_unlike = -np.inf
+        for number in range(_degree(game, population, agent)):
+            neighbour = _neighbour(game, population, agent, number)
+            reward = _reward(game, population, neighbour)
+            if population.strategies[neighbour] == population.strategies[agent]:
+                best_alike = max(best_alike, reward)
             else:
-                unlike = max(unlike, reward)
-        if unlike > alike:
-            _switch(web, own, agent)
+                best_unlike = max(best_unlike, reward)
+        if best_unlike > best_alike:
+            _switch(game, population, agent)
+
+
+@inlined
+def _draw_updates(agent_key: Any, decision_key: Any, first_update: int, agent_count: int, updates: _Updates) -> None:
+    """Draw the agents and the uniform numbers of a block. They do not depend on the strategies, so this vectorises."""
+    agent_position = splitmix.position(agent_key, first_update)
+    decision_position = splitmix.position(decision_key, first_update)
+    for index in range(_BLOCK):
+        scaled = splitmix.fraction(splitmix.mix(agent_position)) * agent_count
+        updates.agents[index] = np.int32(scaled)
+        updates.neighbour_uniforms[index] = scaled - np.int32(scaled)
+        updates.decision_uniforms[index] = splitmix.fraction(splitmix.mix(decision_position))
+        agent_position += splitmix.STRIDE
+        decision_position += splitmix.STRIDE
 
 
 @inner
-def _step(web: Web, own: Agents, room: Any, rule: int, noise: float, bounds: Any, key: Any, time: int) -> None:
-    """As many updates as there are agents."""
-    agents, (picked, others, parts, throws) = own.states.size, room
-    picks, dice = splitmix.step_key(key, time, COARSE), splitmix.step_key(key, time, FINE)
-    for first in range(0, agents, _BLOCK):
-        count = min(_BLOCK, agents - first)
-        # Who meets whom does not depend on the strategies. Apart from the updates, these loops wait for nothing.
-        pick, die = splitmix.position(picks, first), splitmix.position(dice, first)
-        for index in range(_BLOCK):
-            place = splitmix.fraction(splitmix.mix(pick)) * agents
-            picked[index], parts[index] = np.int32(place), place - np.int32(place)
-            throws[index] = splitmix.fraction(splitmix.mix(die))
-            pick, die = pick + splitmix.STRIDE, die + splitmix.STRIDE
-        if rule == BEST:
-            _follow_the_best(web, own, picked[:count])
+def _step(game: GraphGame, population: Population, rule: ImitationRule, key: Any, step: int, updates: _Updates) -> None:
+    """Take one step, a block of updates at a time."""
+    agent_count = population.states.size
+    agent_key = splitmix.step_key(key, step, COARSE)
+    decision_key = splitmix.step_key(key, step, FINE)
+    for first_update in range(0, agent_count, _BLOCK):
+        block_size = min(_BLOCK, agent_count - first_update)
+        _draw_updates(agent_key, decision_key, first_update, agent_count, updates)
+        if rule.kind == BEST:
+            _follow_the_best(game, population, updates.agents[:block_size])
             continue
-        for index in range(count):
-            way = np.int32(parts[index] * _degree(web, own, picked[index]))
-            others[index] = _neighbour(web, own, picked[index], way)
-        for index in range(count):
-            agent, other = picked[index], others[index]
-            if own.strategies[agent] == own.strategies[other]:
+
+        # In a loop of their own, these reads from memory overlap, because none waits for an earlier update.
+        for index in range(block_size):
+            agent = updates.agents[index]
+            number = np.int32(updates.neighbour_uniforms[index] * _degree(game, population, agent))
+            updates.neighbours[index] = _neighbour(game, population, agent, number)
+
+        for index in range(block_size):
+            agent = updates.agents[index]
+            neighbour = updates.neighbours[index]
+            if population.strategies[agent] == population.strategies[neighbour]:
                 continue
-            mine, theirs = _reward(web, own, agent), _reward(web, own, other)
-            if rule == FERMI:
-                switches = _copies(mine, theirs, noise, throws[index])
+            reward = _reward(game, population, agent)
+            neighbour_reward = _reward(game, population, neighbour)
+            uniform = updates.decision_uniforms[index]
+            if rule.kind == FERMI:
+                copies = _fermi_copies(reward, neighbour_reward, rule.noise, uniform)
             else:
-                switches = throws[index] < proportional(mine, theirs, widest(bounds[0], bounds[1], agent, other))
-            if switches:
-                _switch(web, own, agent)
+                copies = uniform < proportional(reward, neighbour_reward, widest_gap(rule, agent, neighbour))
+            if copies:
+                _switch(game, population, agent)
 
 
 @exact
 def steps(
-    web: Web, own: Agents, rule: int, noise: float, bounds: Any, key: Any, time: int, occupancy: np.ndarray
+    game: GraphGame, population: Population, rule: ImitationRule, key: Any, first_step: int, occupancies: np.ndarray
 ) -> int:
-    """A step for each row of `occupancy`, or until a strategy dies out. Returns the steps taken."""
-    room = np.empty(_BLOCK, _word), np.empty(_BLOCK, _word), np.empty(_BLOCK), np.empty(_BLOCK)
-    for step in range(len(occupancy)):
-        if not (step and len(own.fixed)):  # whole numbers gather no rounding
-            find_dividends(web, own.states, own.dividends)
-        _step(web, own, room, rule, noise, bounds, key, time + step)
+    """Take a step for each row of `occupancies` [steps, states], and fill the row with the occupancy after it.
+
+    Stops early if a strategy dies out. Returns the number of steps taken.
+    """
+    updates = _Updates(
+        agents=np.empty(_BLOCK, np.uint32),
+        neighbour_uniforms=np.empty(_BLOCK),
+        neighbours=np.empty(_BLOCK, np.uint32),
+        decision_uniforms=np.empty(_BLOCK),
+    )
+    for step in range(len(occupancies)):
+        # Switches leave rounding errors in the dividends, so each step starts from fresh ones. Where all agents have
+        # one degree, dividends are whole numbers and stay exact.
+        if step == 0 or len(population.degree_as_length) == 0:
+            find_dividends(game, population.states, population.dividends)
+        _step(game, population, rule, key, first_step + step, updates)
+
         cooperators = 0
-        for state in range(own.occupancy.size):
-            occupancy[step, state] = own.occupancy[state]
-            cooperators += own.occupancy[state] * web.strategy[state]
-        if cooperators == 0 or cooperators == own.states.size:
+        for state in range(population.occupancy.size):
+            occupancies[step, state] = population.occupancy[state]
+            cooperators += population.occupancy[state] * game.state_strategy[state]
+        if cooperators == 0 or cooperators == population.states.size:
             return step + 1
-    return len(occupancy)
+    return len(occupancies)

@@ -1,7 +1,21 @@
-"""One step on any graph under a shared policy: draw every action, and list the agents' moves.
+"""One step of one run on any graph under a shared policy: draw every action, and list the agents' moves.
 
-Agents far from any that break ranks move alike, so each degree's are listed as one. The plain versions are
-`streams.uniforms`, `Graph.states_of` and `Game.payoffs`.
+An agent cooperates if u < π(its state), where u is its number of `streams.uniforms` and π is the policy's probability
+of cooperating. Its *move* is its state before the step, its state after it, and its new payoff. `graph.py` has the
+equations of states and payoffs.
+
+In most steps of a run nearly all agents act alike. Three words describe such a step:
+
+- the *majority* is the strategy that most agents had before it;
+- an *exception* is an agent that now acts against the majority;
+- an agent is in its *usual state* if it and all its neighbours follow the majority, and is *unusual* if not.
+
+The dense path lists a move for every agent. The sparse path visits only the unusual agents and those near an
+exception. All the other agents of one degree make the same move, which it lists once with their number as its
+weight. Both paths draw the same actions.
+
+The named tuples below describe the arrays. The plain versions are `streams.uniforms`, `Graph.states_of` and
+`Game.payoffs`.
 """
 
 from typing import Any, NamedTuple
@@ -9,220 +23,377 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spgg.kernels import graph, splitmix
-from spgg.kernels.graph import Web
-from spgg.kernels.jit import exact, inner
+from spgg.kernels.graph import GraphGame
+from spgg.kernels.jit import exact, inlined, inner
 from spgg.model.streams import COARSE, FINE
 
+STATUS = np.dtype(
+    [
+        ("row_count", np.int64),  # the entries of `Population.row_states` that are in use
+        ("unusual_count", np.int64),  # the entries of `Population.unusual` that are in use, or UNLISTED
+        ("listed_majority", np.int64),  # the majority for which those agents are unusual
+    ]
+)
 UNLISTED = -1
 
-
-class Classes(NamedTuple):
-    """The agents of each degree."""
-
-    members: np.ndarray
-    first: np.ndarray  # their lowest state, and one more entry for the end
-    full: np.ndarray  # their receipts if all cooperate; empty where those differ among them
-    of_state: np.ndarray
-    reach: np.ndarray  # by agent: the work of following its effect on others
+# The sparse path is tried if less than this share of the agents is unusual.
+_MOST_UNUSUAL_SHARE = 1 / 8
+# It is then taken if it would make less than this share of the dense path's visits, each of which is cheaper.
+_MOST_VISITS_SHARE = 1 / 4
 
 
-class Crowd(NamedTuple):
-    """One run's agents."""
+class DegreeClasses(NamedTuple):
+    """The agents of a graph, sorted into one class for each degree."""
 
-    states: np.ndarray
-    occupancy: np.ndarray
-    rows: np.ndarray  # the occupied states, in order
-    odd: np.ndarray  # the agents that are not deep in the majority
-    counts: np.ndarray  # how many rows, how many odd agents or UNLISTED, and which majority that list is for
+    sizes: np.ndarray  # [classes]: the number of agents in each
+    first_state: np.ndarray  # [classes + 1]: a class has the states from its own entry up to the next one
+    # [classes]: a member's receipts if all agents cooperate. It is empty if members differ, which bars the sparse path.
+    full_receipts: np.ndarray
+    class_of_state: np.ndarray  # [states]
+    visits: np.ndarray  # [agents]: how many visits the sparse path makes if this agent is an exception
 
 
-class Room(NamedTuple):
-    """Space to work in. The last three are all zero between calls."""
+class Population(NamedTuple):
+    """One run's agents. `advance` updates all of this in place."""
 
-    words: np.ndarray
-    marks: np.ndarray
-    lists: np.ndarray
-    by_state: np.ndarray
-    probabilities: np.ndarray
-    seen: np.ndarray
-    shifts: np.ndarray
-    sums: np.ndarray
+    states: np.ndarray  # [agents]
+    occupancy: np.ndarray  # [states]: the number of agents in each
+    row_states: np.ndarray  # the occupied states in rising order. The policy has a row for each
+    unusual: np.ndarray  # [agents + 1]: the unusual agents in rising order
+    status: Any  # a record of the type STATUS
+
+
+class Scratch(NamedTuple):
+    """Working space, which the runs of a stack share."""
+
+    random_words: np.ndarray  # uint64, with a byte for each agent
+    flags: np.ndarray  # uint8 [agents], padded to a multiple of 8
+    exceptions: np.ndarray  # [agents + 1]
+    visited: np.ndarray  # [agents + 1]: the agents that the sparse path lists one by one
+    probabilities: np.ndarray  # [states]: of cooperating
+    row_of_state: np.ndarray  # [states]
+    next_row_of_state: np.ndarray  # [states]: after the step
+    # These are [agents], and all zero between calls. The last three hold what the exceptions change.
+    is_visited: np.ndarray
+    state_shifts: np.ndarray  # the distance from the usual state
+    pots: np.ndarray  # the stakes of the exceptions in the agent's group
+    receipts: np.ndarray  # what the agent receives from such stakes
+
+
+class RunMoves(NamedTuple):
+    """The moves of one run in one step. Each array has room for one move per agent."""
+
+    before: np.ndarray
+    after: np.ndarray
+    payoffs: np.ndarray
+    weights: np.ndarray  # how many agents make the move
 
 
 @exact
-def list_rows(crowd: Crowd) -> None:
-    occupancy, rows, found = crowd.occupancy, crowd.rows, 0
+def list_rows(population: Population) -> None:
+    """Bring `row_states` and its count up to date with the occupancy."""
+    occupancy = population.occupancy
+    row_states = population.row_states
+    row_count = 0
     for state in range(occupancy.size):
         if occupancy[state]:
-            rows[found] = state
-            found += 1
-    crowd.counts[0] = found
+            row_states[row_count] = state
+            row_count += 1
+    population.status["row_count"] = row_count
+
+
+@inlined
+def _usual_state(classes: DegreeClasses, degree_class: int, majority: int) -> int:
+    """Return a class's last state if the majority cooperates, and its first state if the majority defects."""
+    if majority:
+        return classes.first_state[degree_class + 1] - 1
+    return classes.first_state[degree_class]
+
+
+@inlined
+def _unusual_are_listed(population: Population, majority: int) -> bool:
+    """Return whether `population.unusual` is up to date for this majority."""
+    return population.status["unusual_count"] != UNLISTED and population.status["listed_majority"] == majority
 
 
 @inner
-def _usual(classes: Classes, majority: int, group: int) -> int:
-    return classes.first[group + majority] - majority
+def _list_unusual(game: GraphGame, population: Population, majority: int) -> None:
+    """Fill `population.unusual` by looking at every agent."""
+    count = 0
+    for agent in range(population.states.size):
+        degree = game.starts[agent + 1] - game.starts[agent]
+        usual_state = game.first_state[agent] + majority * (2 * degree + 1)
+        population.unusual[count] = agent
+        count += population.states[agent] != usual_state
+    population.status["unusual_count"] = count
+    population.status["listed_majority"] = majority
+
+
+@inner
+def _exceptional_bytes(
+    classes: DegreeClasses, occupancy: np.ndarray, probabilities: np.ndarray, majority: int
+) -> tuple[int, int]:
+    """Return the lowest and highest leading random byte with which an agent in a usual state can be an exception."""
+    lowest_threshold = 255
+    highest_threshold = 0
+    for degree_class in range(classes.sizes.size):
+        state = _usual_state(classes, degree_class, majority)
+        if occupancy[state]:
+            threshold = min(int(probabilities[state] * 256), 255)
+            lowest_threshold = min(lowest_threshold, threshold)
+            highest_threshold = max(highest_threshold, threshold)
+    # An agent cooperates with a byte below its threshold, and defects with one above it.
+    if majority:
+        return lowest_threshold, 255
+    return 0, highest_threshold
 
 
 @exact
-def _draw(classes: Classes, crowd: Crowd, room: Room, majority: int, key: Any, step: int) -> np.ndarray:
-    """The agents that act against the majority. Most are ruled out by their leading random byte alone."""
-    states, probabilities, agents = crowd.states, room.probabilities, crowd.states.size
-    words, marks, found = room.words[: (agents + 7) // 8], room.marks, 0
-    splitmix.fill(splitmix.step_key(key, step, COARSE), words)
-    random, fine, out = words.view(np.uint8), splitmix.step_key(key, step, FINE), room.lists[0]
-    listed = crowd.counts[1] != UNLISTED and crowd.counts[2] == majority
-    safest = 255 * majority  # the byte beyond which no agent deep in the majority can break ranks
-    for group in range(classes.members.size):
-        state = _usual(classes, majority, group)
-        if crowd.occupancy[state]:
-            leading = min(int(probabilities[state] * 256), 255)
-            safest = min(safest, leading) if majority else max(safest, leading)
-    low, high = np.uint8(0), np.uint8(255)
-    if listed and majority:
-        low = np.uint8(safest)
-    elif listed:
-        high = np.uint8(safest)
-    for agent in range(agents):
-        marks[agent] = (random[agent] >= low) & (random[agent] <= high)
-    marks[agents : 8 * words.size] = 0
-    for agent in crowd.odd[: crowd.counts[1] if listed else 0]:
-        marks[agent] = 1
-    eights = marks.view(np.uint64)
-    for word in range(words.size):
-        if eights[word]:
-            for agent in range(8 * word, 8 * word + 8):
-                if marks[agent]:
-                    scaled = probabilities[np.uint32(states[agent])] * 256
-                    cooperates = random[agent] < scaled
-                    if random[agent] == int(scaled):
-                        rest = np.int64(splitmix.draw(fine, agent) >> np.uint64(19))
-                        cooperates = (np.int64(random[agent]) << 45 | rest) * 2.0**-45 < scaled
-                    out[found] = agent
-                    found += cooperates != majority
-    return out[:found]
+def _draw_exceptions(
+    classes: DegreeClasses, population: Population, scratch: Scratch, majority: int, key: Any, step: int
+) -> np.ndarray:
+    """Draw every action, and return the agents that act against the majority, in rising order."""
+    states = population.states
+    probabilities = scratch.probabilities
+    exceptions = scratch.exceptions
+    agent_count = states.size
+
+    random_words = scratch.random_words[: (agent_count + 7) // 8]
+    splitmix.fill(splitmix.step_key(key, step, COARSE), random_words)
+    leading_bytes = random_words.view(np.uint8)
+
+    # Flag the candidates. If the unusual agents are known, the leading byte alone rules out most of the others.
+    is_candidate = scratch.flags
+    if _unusual_are_listed(population, majority):
+        lowest, highest = _exceptional_bytes(classes, population.occupancy, probabilities, majority)
+        lowest_byte = np.uint8(lowest)
+        highest_byte = np.uint8(highest)
+        for agent in range(agent_count):
+            is_candidate[agent] = (leading_bytes[agent] >= lowest_byte) & (leading_bytes[agent] <= highest_byte)
+        for agent in population.unusual[: population.status["unusual_count"]]:
+            is_candidate[agent] = 1
+    else:
+        is_candidate[:agent_count] = 1
+    is_candidate[agent_count : leading_bytes.size] = 0
+
+    # Draw the candidates' actions. Reading eight flags as one word skips the other agents quickly.
+    fine_key = splitmix.step_key(key, step, FINE)
+    flag_words = is_candidate.view(np.uint64)
+    count = 0
+    for word in range(random_words.size):
+        if not flag_words[word]:
+            continue
+        for agent in range(8 * word, 8 * word + 8):
+            if is_candidate[agent]:
+                probability = probabilities[np.uint32(states[agent])]
+                threshold = probability * 256
+                cooperates = leading_bytes[agent] < threshold
+                if leading_bytes[agent] == int(threshold):  # a tie, which the remaining bits decide
+                    cooperates = splitmix.complete_uniform(leading_bytes[agent], fine_key, agent) < probability
+                exceptions[count] = agent
+                count += cooperates != majority
+    return exceptions[:count]
 
 
 @exact
-def _move_all(web: Web, crowd: Crowd, room: Room, majority: int, exceptions: np.ndarray, moves: Any) -> int:
-    (ends, payoffs, weights), states, agents = moves, crowd.states, crowd.states.size
-    actions, before, after = room.marks[:agents], ends[0], ends[1]
+def _move_densely(
+    game: GraphGame, population: Population, scratch: Scratch, majority: int, exceptions: np.ndarray, moves: RunMoves
+) -> int:
+    """Compute every agent's state and payoff afresh, and list a move for each. Returns the number of moves."""
+    states = population.states
+    before, after, payoffs, weights = moves
+    agent_count = states.size
+
+    actions = scratch.flags[:agent_count]
     actions[:] = majority
     for agent in exceptions:
         actions[np.uint32(agent)] = 1 - majority
-    for agent in range(agents):
+
+    for agent in range(agent_count):
         before[agent] = states[agent]
-    graph.find_states(web, actions, states, crowd.occupancy)
-    graph.find_payoffs(web, states, room.sums[0], payoffs)
-    room.sums[0, : web.shares.size] = 0
-    for agent in range(agents):
-        after[agent], weights[agent] = states[agent], 1
-    crowd.counts[1] = UNLISTED
-    return agents
+    graph.find_states(game, actions, states, population.occupancy)
+    dividends = scratch.pots[: game.shares.size]  # borrowed, and so set back to zero
+    graph.find_payoffs(game, states, dividends, payoffs)
+    dividends[:] = 0
+    for agent in range(agent_count):
+        after[agent] = states[agent]
+        weights[agent] = 1
+    population.status["unusual_count"] = UNLISTED
+    return agent_count
+
+
+@inlined
+def _visit(visited: np.ndarray, is_visited: np.ndarray, count: int, agent: int) -> int:
+    """Append the agent to the `count` entries of `visited`, unless it is among them. Returns the new count."""
+    visited[count] = agent
+    count += not is_visited[agent]
+    is_visited[agent] = 1
+    return count
+
+
+@inner
+def _visit_hosts(game: GraphGame, scratch: Scratch, exceptions: np.ndarray) -> int:
+    """Visit each exception and its neighbours, and add up their `state_shifts` and `pots`. Returns their number."""
+    count = 0
+    for exception in exceptions:
+        agent = np.uint32(exception)
+        stake = game.stakes[agent] if game.stakes.size else 1.0
+        first_edge = game.starts[agent]
+        degree = game.starts[exception + 1] - first_edge
+        count = _visit(scratch.visited, scratch.is_visited, count, agent)
+        scratch.state_shifts[agent] += degree + 1
+        scratch.pots[agent] += stake
+        for edge in range(first_edge, first_edge + degree):
+            host = np.uint32(game.neighbours[np.uint32(edge)])
+            count = _visit(scratch.visited, scratch.is_visited, count, host)
+            scratch.state_shifts[host] += 1
+            scratch.pots[host] += stake
+    return count
+
+
+@inner
+def _visit_members(game: GraphGame, scratch: Scratch, host_count: int) -> int:
+    """Visit the members of those hosts' groups, and add up their `receipts`. Returns the number visited so far."""
+    count = host_count
+    for index in range(host_count):
+        host = np.uint32(scratch.visited[index])
+        dividend = game.shares[host] * scratch.pots[host]
+        scratch.receipts[host] += game.own_group_weight * dividend
+        for edge in range(game.starts[host], game.starts[host + 1]):
+            member = np.uint32(game.neighbours[np.uint32(edge)])
+            count = _visit(scratch.visited, scratch.is_visited, count, member)
+            scratch.receipts[member] += dividend
+    return count
 
 
 @exact
-def _list_odd(web: Web, crowd: Crowd, majority: int) -> None:
-    states, starts, first, odd, found = crowd.states, web.starts, web.first, crowd.odd, 0
-    for agent in range(states.size):
-        odd[found] = agent
-        found += states[agent] != first[agent] + majority * (2 * (starts[agent + 1] - starts[agent]) + 1)
-    crowd.counts[1], crowd.counts[2] = found, majority
-
-
-@exact
-def _move_some(
-    web: Web, classes: Classes, crowd: Crowd, room: Room, majority: int, exceptions: np.ndarray, moves: Any
+def _move_sparsely(
+    game: GraphGame,
+    classes: DegreeClasses,
+    population: Population,
+    scratch: Scratch,
+    majority: int,
+    exceptions: np.ndarray,
+    moves: RunMoves,
 ) -> int:
-    (pairs, payoffs, weights), states, occupancy = moves, crowd.states, crowd.occupancy
-    starts, ends, shares, stakes, offset, factor = web.starts, web.ends, web.shares, web.stakes, web.offset, web.factor
-    near, seen, shifts, pots, receipts, found = room.lists[1], room.seen, room.shifts, room.sums[0], room.sums[1], 0
-    for agent in exceptions:
-        stake = stakes[agent] if stakes.size else 1.0
-        shifts[agent] += starts[agent + 1] - starts[agent]
-        for edge in range(starts[agent] - 1, starts[agent + 1]):
-            host = np.uint32(agent if edge < starts[agent] else ends[np.uint32(edge)])
-            near[found] = host
-            found += not seen[host]
-            seen[host] = 1
-            shifts[host] += 1
-            pots[host] += stake
-    odd = found
-    for index in range(odd if shares.size else 0):
-        host = np.uint32(near[index])
-        dividend = shares[host] * pots[host]
-        receipts[host] += web.own_weight * dividend
-        for edge in range(starts[host], starts[host + 1]):
-            member = np.uint32(ends[np.uint32(edge)])
-            near[found] = member
-            found += not seen[member]
-            seen[member] = 1
-            receipts[member] += dividend
-    for agent in crowd.odd[: crowd.counts[1]]:
-        near[found] = agent
-        found += not seen[agent]
+    """List a move for each agent that is unusual or near an exception, and one for the rest of each degree class.
 
-    untouched, of_state, firsts, full = classes.members.copy(), classes.of_state, classes.first, classes.full
-    for index in range(found):
-        agent = np.uint32(near[index])
+    Returns the number of moves.
+    """
+    states = population.states
+    occupancy = population.occupancy
+    visited = scratch.visited
+
+    # The hosts are the agents that will be unusual after this step. The members only get another payoff.
+    host_count = _visit_hosts(game, scratch, exceptions)
+    move_count = _visit_members(game, scratch, host_count) if game.shares.size else host_count
+    for agent in population.unusual[: population.status["unusual_count"]]:
+        move_count = _visit(visited, scratch.is_visited, move_count, agent)
+
+    unvisited = classes.sizes.copy()
+    for move in range(move_count):
+        agent = np.uint32(visited[move])
         before = np.uint32(states[agent])
-        group = of_state[before]
-        after = firsts[group + 1] - 1 - shifts[agent] if majority else firsts[group] + shifts[agent]
-        received = full[group] - receipts[agent] if majority else receipts[agent]
-        pairs[0, index], pairs[1, index] = before, after
-        payoffs[index], weights[index] = offset[after] + factor[after] * received, 1
+        degree_class = classes.class_of_state[before]
+        usual_state = _usual_state(classes, degree_class, majority)
+        if majority:  # the exceptions defect, and so take away from a world of cooperators
+            after = usual_state - scratch.state_shifts[agent]
+            receipts = classes.full_receipts[degree_class] - scratch.receipts[agent]
+        else:
+            after = usual_state + scratch.state_shifts[agent]
+            receipts = scratch.receipts[agent]
+        moves.before[move] = before
+        moves.after[move] = after
+        moves.payoffs[move] = game.base_payoff[after] + game.payoff_per_receipt[after] * receipts
+        moves.weights[move] = 1
+
+        states[agent] = after
         occupancy[before] -= 1
         occupancy[after] += 1
-        untouched[group] -= 1
-        states[agent], seen[agent], shifts[agent], pots[agent], receipts[agent] = after, 0, 0, 0, 0
-    for group in range(untouched.size):
-        if untouched[group]:
-            pairs[0, found] = pairs[1, found] = state = _usual(classes, majority, group)
-            payoffs[found], weights[found] = offset[state] + factor[state] * majority * full[group], untouched[group]
-            found += 1
-    # In order, as after a restore: the order of the moves decides how their sums round.
-    crowd.odd[:odd] = np.sort(near[:odd])
-    crowd.counts[1] = odd
-    return found
+        unvisited[degree_class] -= 1
+
+        scratch.is_visited[agent] = 0
+        scratch.state_shifts[agent] = 0
+        scratch.pots[agent] = 0
+        scratch.receipts[agent] = 0
+
+    for degree_class in range(unvisited.size):
+        if unvisited[degree_class]:
+            state = _usual_state(classes, degree_class, majority)
+            receipts = classes.full_receipts[degree_class] if majority else 0.0
+            moves.before[move_count] = state
+            moves.after[move_count] = state
+            moves.payoffs[move_count] = game.base_payoff[state] + game.payoff_per_receipt[state] * receipts
+            moves.weights[move_count] = unvisited[degree_class]
+            move_count += 1
+
+    # The order of this list decides how the next step's sums round. It is sorted, so that a run that is restored
+    # from a checkpoint, and lists its unusual agents afresh, goes on in the same way.
+    population.unusual[:host_count] = np.sort(visited[:host_count])
+    population.status["unusual_count"] = host_count
+    return move_count
 
 
 @exact
 def advance(
-    web: Web, classes: Classes, crowd: Crowd, room: Room, probabilities: np.ndarray, key: Any, step: int, moves: Any
-) -> Any:
-    """`chances` is by row. `moves` gets rows [before, after], payoffs and weights.
+    game: GraphGame,
+    classes: DegreeClasses,
+    population: Population,
+    scratch: Scratch,
+    row_probabilities: np.ndarray,
+    key: Any,
+    step: int,
+    moves: RunMoves,
+) -> tuple[int, float, float]:
+    """Take one step, in which each agent cooperates with the probability of its row.
 
-    Returns their number, and the agents' mean strategy and payoff.
+    Fills `moves`, where `before` and `after` are rows of the policy before and after the step. Returns the number
+    of moves, the fraction of cooperators and the mean payoff.
     """
-    agents, rows, row_before, row_after = crowd.states.size, crowd.rows, room.by_state[0], room.by_state[1]
-    cooperators = 0
-    for row in range(crowd.counts[0]):
-        # A diverged policy is reported from its weights. Here its agents just defect.
-        room.probabilities[rows[row]], row_before[rows[row]] = (
-            0.0 if np.isnan(probabilities[row]) else probabilities[row],
-            row,
-        )
-        cooperators += web.strategy[rows[row]] * crowd.occupancy[rows[row]]
-    majority = int(2 * cooperators > agents)
-    work = agents
-    for group in range(classes.members.size):
-        work -= crowd.occupancy[_usual(classes, majority, group)]
-    sparse = classes.full.size > 0 and 8 * work < agents
-    if sparse and (crowd.counts[1] == UNLISTED or crowd.counts[2] != majority):
-        _list_odd(web, crowd, majority)
-    exceptions = _draw(classes, crowd, room, majority, key, step)
-    for agent in exceptions[: exceptions.size * sparse]:
-        work += classes.reach[agent]
-    if sparse and 4 * work < agents + web.ends.size:
-        count = _move_some(web, classes, crowd, room, majority, exceptions, moves)
-    else:
-        count = _move_all(web, crowd, room, majority, exceptions, moves)
+    agent_count = population.states.size
+    occupancy = population.occupancy
+    row_states = population.row_states
+    row_of_state = scratch.row_of_state
+    next_row_of_state = scratch.next_row_of_state
 
-    list_rows(crowd)
-    for row in range(crowd.counts[0]):
-        row_after[rows[row]] = row
-    before, after, payoffs, weights, total = moves[0][0], moves[0][1], moves[1], moves[2], 0.0
-    for index in range(count):
-        before[index], after[index] = row_before[np.uint32(before[index])], row_after[np.uint32(after[index])]
-        total += weights[index] * payoffs[index]
-    return count, abs(majority * agents - exceptions.size) / agents, total / agents
+    # Look up the policy by state, and find the majority.
+    cooperators = 0
+    for row in range(population.status["row_count"]):
+        state = row_states[row]
+        row_of_state[state] = row
+        # A diverged policy is reported from its weights. Here its agents just defect.
+        scratch.probabilities[state] = 0.0 if np.isnan(row_probabilities[row]) else row_probabilities[row]
+        cooperators += game.state_strategy[state] * occupancy[state]
+    majority = int(2 * cooperators > agent_count)
+
+    # Draw the actions, and choose the cheaper path.
+    unusual_count = agent_count
+    for degree_class in range(classes.sizes.size):
+        unusual_count -= occupancy[_usual_state(classes, degree_class, majority)]
+    is_sparse = classes.full_receipts.size > 0 and unusual_count < _MOST_UNUSUAL_SHARE * agent_count
+    if is_sparse and not _unusual_are_listed(population, majority):
+        _list_unusual(game, population, majority)
+    exceptions = _draw_exceptions(classes, population, scratch, majority, key, step)
+    if is_sparse:
+        visits = unusual_count
+        for agent in exceptions:
+            visits += classes.visits[agent]
+        is_sparse = visits < _MOST_VISITS_SHARE * (agent_count + game.neighbours.size)
+    if is_sparse:
+        move_count = _move_sparsely(game, classes, population, scratch, majority, exceptions, moves)
+    else:
+        move_count = _move_densely(game, population, scratch, majority, exceptions, moves)
+
+    # Both paths list states. The learner wants rows.
+    list_rows(population)
+    for row in range(population.status["row_count"]):
+        next_row_of_state[row_states[row]] = row
+    before, after, payoffs, weights = moves
+    total_payoff = 0.0
+    for move in range(move_count):
+        before[move] = row_of_state[np.uint32(before[move])]
+        after[move] = next_row_of_state[np.uint32(after[move])]
+        total_payoff += weights[move] * payoffs[move]
+
+    cooperators = agent_count - exceptions.size if majority else exceptions.size
+    return move_count, cooperators / agent_count, total_payoff / agent_count

@@ -1,122 +1,167 @@
-"""Pooled advantages of one step on the square lattice, where each agent has a reward of its own.
+"""The pooled advantages of one step on the square lattice, where a whole-lattice term gives each agent its own reward.
 
-It rounds as `advantages.pool_trajectories` does, which serves any graph and any number of steps.
+An agent that goes from `state` to `next code` has the advantage
+
+    A = reward_table[next code] + term[agent] + γ·V(next state) − V(state)
+
+`advantages.py` says how these are standardised and summed, and describes `sums` and `moments`. Lattices are flat, as
+in `square_codes.py`. On a settled lattice long stretches of cells are alike, and each is handled at once.
+
+The plain version is `advantages.pool_trajectories`, which serves any graph. The two agree to the last bit.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
-from spgg.kernels import advantages
+from spgg.kernels.advantages import AFTER, BEFORE, DEVIATION, NEGATIVE, POSITIVE, SHARE, centre, standardise
 from spgg.kernels.jit import exact, inlined, inner, kernel, multiply_add
-from spgg.kernels.square_codes import STRETCH, is_even
-from spgg.model.codes import GROUP, RINGS
+from spgg.kernels.square_codes import STRETCH, is_constant
+from spgg.model.codes import FIRST_COOPERATOR_CODE, RINGS
 
 
 @inlined
 def _advantage(reward: float, gamma: float, next_value: float, value: float) -> float:
+    """Return reward + γ·next_value − value, rounded as the compiler rounds it in `pool_trajectories`."""
     return multiply_add(gamma, next_value, reward) - value
 
 
 @exact
-def _find(before: Any, codes: Any, table: Any, extra: Any, values: Any, gamma: float, slots: Any, out: Any) -> None:
-    for agent in range(codes.size):
-        slots[agent] = 2 * before[agent] + (codes[agent] >= np.uint8(GROUP * RINGS))
-    for start in range(0, codes.size, STRETCH):
-        if is_even(codes, start) and is_even(before, start):
-            reward, value, next_value = table[codes[start]], values[0, before[start]], values[1, codes[start] // RINGS]
+def _find_advantages(
+    states: np.ndarray,
+    next_codes: np.ndarray,
+    reward_table: np.ndarray,
+    term: np.ndarray,
+    values: np.ndarray,
+    gamma: float,
+    slots: np.ndarray,
+    advantages: np.ndarray,
+) -> None:
+    """Fill `slots` and `advantages` for each agent of one run."""
+    for agent in range(next_codes.size):
+        action = next_codes[agent] >= np.uint8(FIRST_COOPERATOR_CODE)
+        slots[agent] = 2 * states[agent] + action
+    for start in range(0, next_codes.size, STRETCH):
+        if is_constant(next_codes, start) and is_constant(states, start):
+            code_reward = reward_table[next_codes[start]]
+            value = values[BEFORE, states[start]]
+            next_value = values[AFTER, next_codes[start] // RINGS]
             for offset in range(STRETCH):
                 cell = np.uint64(start + offset)
-                out[cell] = _advantage(reward + extra[cell], gamma, next_value, value)
+                advantages[cell] = _advantage(code_reward + term[cell], gamma, next_value, value)
         else:
-            for offset in range(min(STRETCH, codes.size - start)):
+            for offset in range(min(STRETCH, next_codes.size - start)):
                 cell = np.uint64(start + offset)
-                next_value = values[1, codes[cell] // np.uint8(RINGS)]
-                out[cell] = _advantage(table[codes[cell]] + extra[cell], gamma, next_value, values[0, before[cell]])
+                code_reward = reward_table[next_codes[cell]]
+                value = values[BEFORE, states[cell]]
+                next_value = values[AFTER, next_codes[cell] // np.uint8(RINGS)]
+                advantages[cell] = _advantage(code_reward + term[cell], gamma, next_value, value)
 
 
 @inlined
-def _above(value: float) -> float:
+def _positive_part(value: float) -> float:
     return 0.0 if value < 0 else value
 
 
 @inlined
-def _below(value: float) -> float:
+def _negative_part(value: float) -> float:
     return 0.0 if value > 0 else value
 
 
 @inner
-def add_often(total: float, value: float) -> float:
-    """What STRETCH additions of a value of the total's sign give, with their roundings.
+def add_repeatedly(total: float, value: float) -> float:
+    """Return what adding `value` to `total` STRETCH times gives, with the same roundings. The two have one sign.
 
-    Between two powers of 2, every addition but the first moves the total by the same amount.
+    While the total stays between two powers of 2, every addition but the first moves it by the same amount.
     """
-    first = total + value
-    last = first + (STRETCH - 1) * (first + value - first)
-    if math.frexp(total)[1] == math.frexp(last)[1] and total != 0:
-        return last
-    for _ in range(STRETCH if value else 0):
-        total += value
+    after_first = total + value
+    increment = after_first + value - after_first
+    after_last = after_first + (STRETCH - 1) * increment
+    _, exponent_before = math.frexp(total)
+    _, exponent_after = math.frexp(after_last)
+    if exponent_before == exponent_after and total != 0:
+        return after_last
+    if value != 0:
+        for _addition in range(STRETCH):
+            total += value
     return total
 
 
 @inlined
-def _add(sums: np.ndarray, slot: int, count: int, positive: float, negative: float) -> None:
-    sums[0, slot] += count
-    sums[1, slot] += positive
-    sums[2, slot] += negative
+def _add_streak(sums: np.ndarray, slot: int, count: int, positive: float, negative: float) -> None:
+    sums[SHARE, slot] += count
+    sums[POSITIVE, slot] += positive
+    sums[NEGATIVE, slot] += negative
 
 
 @exact
-def _add_up(slots: np.ndarray, centred: np.ndarray, sums: np.ndarray) -> None:
-    """Streak by streak, in the order of the agents."""
-    slot, count, positive, negative, bits = slots[0], 0, 0.0, 0.0, centred.view(np.uint64)
+def _add_up(slots: np.ndarray, advantages: np.ndarray, sums: np.ndarray) -> None:
+    """Add one run's centred advantages to `sums`, one streak of agents with the same slot after another."""
+    advantage_bits = advantages.view(np.uint64)  # equal bits are quicker to test for than equal floats
+    slot = slots[0]
+    count = 0
+    positive = 0.0
+    negative = 0.0
     for start in range(0, slots.size, STRETCH):
-        if slots[start] == slot and is_even(slots, start):
+        if slots[start] == slot and is_constant(slots, start):  # the streak goes on through this whole stretch
             count += STRETCH
-            if is_even(bits, start):
-                value = centred[start]
-                positive, negative = add_often(positive, _above(value)), add_often(negative, _below(value))
-                continue
-            for offset in range(STRETCH):
-                value = centred[np.uint64(start + offset)]
-                positive, negative = positive + _above(value), negative + _below(value)
+            if is_constant(advantage_bits, start):
+                positive = add_repeatedly(positive, _positive_part(advantages[start]))
+                negative = add_repeatedly(negative, _negative_part(advantages[start]))
+            else:
+                for offset in range(STRETCH):
+                    advantage = advantages[np.uint64(start + offset)]
+                    positive += _positive_part(advantage)
+                    negative += _negative_part(advantage)
             continue
-        for cell in range(np.uint64(start), np.uint64(min(start + STRETCH, slots.size))):
+
+        end = min(start + STRETCH, slots.size)
+        for cell in range(np.uint64(start), np.uint64(end)):
             if slots[cell] != slot:
-                _add(sums, slot, count, positive, negative)
-                slot, count, positive, negative = slots[cell], 0, 0.0, 0.0
-            count, positive, negative = count + 1, positive + _above(centred[cell]), negative + _below(centred[cell])
-    _add(sums, slot, count, positive, negative)
+                _add_streak(sums, slot, count, positive, negative)
+                slot = slots[cell]
+                count = 0
+                positive = 0.0
+                negative = 0.0
+            count += 1
+            positive += _positive_part(advantages[cell])
+            negative += _negative_part(advantages[cell])
+    _add_streak(sums, slot, count, positive, negative)
 
 
 @exact
 def pool(
-    before: np.ndarray,
-    codes: np.ndarray,
-    rewards: np.ndarray,
-    extra: np.ndarray,
+    states: np.ndarray,
+    next_codes: np.ndarray,
+    reward_tables: np.ndarray,
+    whole_lattice_term: np.ndarray,
     values: np.ndarray,
     gamma: float,
     sums: np.ndarray,
     moments: np.ndarray,
 ) -> None:
-    """`rewards` is [runs, code], and `values` [runs, before and after, state]. The other inputs are [runs, agents]."""
-    agents = codes.shape[1]
-    slots, ones, own = np.empty(agents, np.uint8), np.ones(agents, np.int32), np.empty(agents)
-    for run in range(len(codes)):
-        _find(before[run], codes[run], rewards[run], extra[run], values[run], gamma, slots, own)
-        total = advantages.centre(ones, own, moments[run])
-        _add_up(slots, own, sums[run])
-        advantages.standardise(sums[run], total, moments[run, 1])
+    """Fill `sums`, which must be zero, and `moments` for every run.
+
+    `states`, `next_codes` and `whole_lattice_term` are [runs, agents]. `reward_tables` is [runs, CODES], and `values`
+    is [runs, BEFORE and AFTER, STATES].
+    """
+    runs, agent_count = next_codes.shape
+    slots = np.empty(agent_count, np.uint8)
+    weights = np.ones(agent_count, np.int32)
+    advantages = np.empty(agent_count)
+    for run in range(runs):
+        term = whole_lattice_term[run]
+        _find_advantages(states[run], next_codes[run], reward_tables[run], term, values[run], gamma, slots, advantages)
+        total_weight = centre(weights, advantages, moments[run])
+        _add_up(slots, advantages, sums[run])
+        standardise(sums[run], total_weight, moments[run, DEVIATION])
 
 
 @kernel
-def keep(values: np.ndarray, out: np.ndarray, again: bool) -> float:
-    """Copy a term's values, or add them if it is added `again`. Returns their mean."""
+def keep(values: np.ndarray, stored: np.ndarray, accumulate: bool) -> float:
+    """Copy a term's values into `stored`, or with `accumulate` add them to it. Returns the mean of the values."""
     total = 0.0
     for cell in range(values.size):
-        out[cell] = out[cell] + values[cell] if again else values[cell]
+        stored[cell] = stored[cell] + values[cell] if accumulate else values[cell]
         total += values[cell]
     return total / values.size

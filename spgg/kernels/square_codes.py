@@ -1,80 +1,96 @@
-"""Whole-lattice passes, written so that the compiler vectorises them. Lattices are flat uint8 arrays."""
+"""The codes and states of all agents on a square lattice, in passes that the compiler vectorises.
+
+`spgg/model/codes.py` explains both numbers. With s for the strategies, and wrapping round the lattice's edges,
+
+    code[row, column] = sum over STENCIL of weight·s[row + down, column + right]
+    state             = code // RINGS
+
+A lattice is a flat uint8 array, in which an agent's *cell* is row·size + column. A *padded* lattice has REACH more
+cells on every side. `occupancy` is [STATES], and counts the agents in each state.
+
+The plain versions are `codes.codes`, `np.bincount` and NumPy's indexing.
+"""
 
 import numpy as np
 
 from spgg.kernels.jit import inlined, kernel
-from spgg.model.codes import GROUP, REACH, RINGS, STATES, STENCIL
+from spgg.model.codes import DOWN, GROUP, REACH, RIGHT, RINGS, STATES, STENCIL, WEIGHT
 
-_TAPS = len(STENCIL)
-STRETCH = 256
+STRETCH = 256  # consecutive cells that are tested together for having one value
+_STENCIL_SIZE = len(STENCIL)
+_COUNTED_TOGETHER = 2**15  # few enough cells for a 16-bit counter
 
 
 @kernel
-def scratch(size: int) -> np.ndarray:
-    """Room for two padded lattices."""
-    return np.zeros((2, (size + 2 * REACH) ** 2), np.uint8)
+def padded_lattice(size: int) -> np.ndarray:
+    """Return a padded lattice of zeros, as working space."""
+    return np.zeros((size + 2 * REACH) ** 2, np.uint8)
 
 
 @kernel
 def wrap(position: int, size: int) -> int:
+    """Return `position % size` without a division, for a row or column at most `size` outside the lattice."""
     if position < 0:
         return position + size
     return position - size if position >= size else position
 
 
 @kernel
-def _copy(source: np.ndarray, start: int, target: np.ndarray, to: int, count: int) -> None:
-    # Unsigned indices spare the check for negative ones, which would prevent vectorisation.
+def _copy(source: np.ndarray, source_start: int, target: np.ndarray, target_start: int, count: int) -> None:
+    """Copy `count` consecutive cells. This is faster than Numba's assignment to a slice."""
     for index in range(count):
-        target[np.uint64(to + index)] = source[np.uint64(start + index)]
+        target[np.uint64(target_start + index)] = source[np.uint64(source_start + index)]
 
 
 @kernel
-def pad(cells: np.ndarray, size: int, padded: np.ndarray) -> None:
-    """Surround the lattice with its own far edges, so that a neighbour is a fixed distance away."""
+def pad(lattice: np.ndarray, size: int, padded: np.ndarray) -> None:
+    """Fill `padded` with the lattice, surrounded by its own far edges. A neighbour is then a fixed distance away."""
     width = size + 2 * REACH
     for row in range(width):
-        source, target = wrap(row - REACH, size) * size, row * width
-        _copy(cells, source, padded, target + REACH, size)
-        for edge in range(REACH):
-            padded[target + edge] = cells[source + size - REACH + edge]
-            padded[target + REACH + size + edge] = cells[source + edge]
+        source_start = wrap(row - REACH, size) * size
+        target_start = row * width
+        _copy(lattice, source_start, padded, target_start + REACH, size)
+        for margin in range(REACH):
+            padded[target_start + margin] = lattice[source_start + size - REACH + margin]
+            padded[target_start + REACH + size + margin] = lattice[source_start + margin]
 
 
 @kernel
-def encode(strategies: np.ndarray, size: int, room: np.ndarray, codes: np.ndarray) -> None:
-    """The compiled twin of `codes.codes`."""
-    padded, wide = room[0], room[1]
+def encode(strategies: np.ndarray, size: int, padded: np.ndarray, padded_codes: np.ndarray, codes: np.ndarray) -> None:
+    """Fill `codes` from the strategies. `padded` and `padded_codes` are working space from `padded_lattice`."""
     pad(strategies, size, padded)
     width = size + 2 * REACH
-    corner = REACH * width + REACH
-    for cell in range(padded.size - 2 * corner):
+    first_agent = REACH * width + REACH
+    # One long loop vectorises best. It also computes codes for the margins between rows, which are dropped below.
+    for cell in range(padded.size - 2 * first_agent):
         code = np.uint8(0)
-        for tap in range(_TAPS):
-            there = np.uint64(cell + corner + STENCIL[tap, 0] * width + STENCIL[tap, 1])
-            code = np.uint8(code + STENCIL[tap, 2] * padded[there])
-        wide[cell] = code
+        for entry in range(_STENCIL_SIZE):
+            nearby = np.uint64(cell + first_agent + STENCIL[entry, DOWN] * width + STENCIL[entry, RIGHT])
+            code = np.uint8(code + STENCIL[entry, WEIGHT] * padded[nearby])
+        padded_codes[cell] = code
     for row in range(size):
-        _copy(wide, row * width, codes, row * size, size)
+        _copy(padded_codes, row * width, codes, row * size, size)
 
 
 @kernel
 def encode_states(states: np.ndarray, size: int, codes: np.ndarray) -> None:
-    """Codes from states, for a stack of lattices."""
-    room, strategies = scratch(size), np.empty(size * size, np.uint8)
+    """Fill `codes` from the strategies that `states` hold. Both are [runs, agents], and may be the same array."""
+    padded = padded_lattice(size)
+    padded_codes = padded_lattice(size)
+    strategies = np.empty(size * size, np.uint8)
     for run in range(len(states)):
-        own = states[run]
-        for cell in range(own.size):
-            strategies[cell] = own[cell] >= GROUP
-        encode(strategies, size, room, codes[run])
+        run_states = states[run]
+        for cell in range(run_states.size):
+            strategies[cell] = run_states[cell] >= GROUP
+        encode(strategies, size, padded, padded_codes, codes[run])
 
 
 @kernel
 def count_states(states: np.ndarray, occupancy: np.ndarray) -> None:
-    """`bincount`, as one vector comparison per state."""
+    """Fill `occupancy` as `np.bincount` would. One vectorised pass for each state is faster than one plain pass."""
     occupancy[:] = 0
-    for start in range(0, states.size, 2**15):
-        block = states[start : start + 2**15]
+    for start in range(0, states.size, _COUNTED_TOGETHER):
+        block = states[start : start + _COUNTED_TOGETHER]
         for state in range(STATES):
             count = np.uint16(0)
             for cell in range(block.size):
@@ -82,31 +98,35 @@ def count_states(states: np.ndarray, occupancy: np.ndarray) -> None:
             occupancy[state] += count
 
 
+@kernel
+def find_states(codes: np.ndarray, states: np.ndarray, occupancy: np.ndarray) -> None:
+    """Fill `states` and `occupancy` from the codes."""
+    for cell in range(codes.size):
+        states[cell] = codes[cell] // np.uint8(RINGS)
+    count_states(states, occupancy)
+
+
 @inlined
-def is_even(values: np.ndarray, start: int) -> bool:
-    """Whether a whole stretch has one value, as most do on a settled lattice. One look-up then serves it."""
+def is_constant(values: np.ndarray, start: int) -> bool:
+    """Return whether STRETCH cells follow from `start` and all have one value, as most do on a settled lattice."""
     if start + STRETCH > values.size:
         return False
-    first, differs = values[start], False
-    for cell in range(STRETCH):
-        differs |= values[np.uint64(start + cell)] != first
-    return not differs
+    first = values[start]
+    any_differs = False
+    for offset in range(STRETCH):
+        any_differs |= values[np.uint64(start + offset)] != first
+    return not any_differs
 
 
 @kernel
 def look_up(table: np.ndarray, codes: np.ndarray, out: np.ndarray) -> None:
+    """Fill `out` with `table[codes]`. One look-up serves a whole stretch of equal codes."""
     for start in range(0, codes.size, STRETCH):
-        if is_even(codes, start):
+        if is_constant(codes, start):
             value = table[codes[start]]
             for offset in range(STRETCH):
                 out[np.uint64(start + offset)] = value
         else:
-            for cell in range(np.uint64(start), np.uint64(min(start + STRETCH, codes.size))):
+            end = min(start + STRETCH, codes.size)
+            for cell in range(np.uint64(start), np.uint64(end)):
                 out[cell] = table[codes[cell]]
-
-
-@kernel
-def census(codes: np.ndarray, states: np.ndarray, occupancy: np.ndarray) -> None:
-    for cell in range(codes.size):
-        states[cell] = codes[cell] // np.uint8(RINGS)
-    count_states(states, occupancy)

@@ -1,68 +1,97 @@
-"""A step of the Fermi rule for all agents of a flat square lattice at once. `tests/reference.py` has the loops."""
+"""One step of the Fermi rule on a square lattice, in which all agents update at once.
+
+With R for rewards, an agent i copies a random neighbour j with the probability
+
+    f = 1 / (1 + exp((R_i − R_j) / noise))
+
+so that, with s for strategies, it cooperates next with the probability s_i + (s_j − s_i)·f.
+
+Each agent has 32 random bits. Divided by DEGREE, their remainder picks the neighbour, and their quotient is a number
+below RANGE. The agent cooperates if that number is below its *threshold*, which is the probability times RANGE.
+
+`codes`, `random_bits` and `strategies` are flat lattices, as in `square_codes.py`. The plain version is
+`fermi_synchronous` in `tests/reference.py`.
+"""
 
 import numpy as np
 
 from spgg.kernels import square_codes
 from spgg.kernels.jit import kernel
 from spgg.model import imitation
-from spgg.model.codes import CODES, DEGREE, GROUP, OFFSETS, REACH, RINGS
+from spgg.model.codes import CODES, DEGREE, DOWN, FIRST_COOPERATOR_CODE, OFFSETS, REACH, RIGHT
 
-_OFFSETS = np.array(OFFSETS)
-COOPERATES = GROUP * RINGS  # the lowest code of a cooperator
-# 32 random bits give an agent its neighbour (the remainder) and a number below RANGE (the quotient).
 RANGE = 2**32 // DEGREE
-copying = kernel(imitation.fermi)
+DIRECTIONS = np.array(OFFSETS)  # [DEGREE, down and right]
+
+copy_probability = kernel(imitation.fermi)
 
 
 @kernel
-def fermi_table(rewards: np.ndarray, noise: float) -> np.ndarray:
-    """The chance of cooperating next, times RANGE, for each pair of own and neighbour's code."""
-    table = np.empty(CODES * CODES, np.uint32)
-    for own in range(CODES):
-        for other in range(CODES):
-            mine, theirs = int(own >= COOPERATES), int(other >= COOPERATES)
-            chance = mine + (theirs - mine) * copying(rewards[own], rewards[other], noise)
-            table[own * CODES + other] = round(chance * RANGE)
-    return table
+def fermi_thresholds(reward_table: np.ndarray, noise: float) -> np.ndarray:
+    """Return the threshold of every pair, at `code * CODES + neighbour's code`. `reward_table` is [CODES]."""
+    thresholds = np.empty(CODES * CODES, np.uint32)
+    for code in range(CODES):
+        for neighbour_code in range(CODES):
+            strategy = int(code >= FIRST_COOPERATOR_CODE)
+            neighbour_strategy = int(neighbour_code >= FIRST_COOPERATOR_CODE)
+            copying = copy_probability(reward_table[code], reward_table[neighbour_code], noise)
+            cooperating = strategy + (neighbour_strategy - strategy) * copying
+            thresholds[code * CODES + neighbour_code] = round(cooperating * RANGE)
+    return thresholds
 
 
 @kernel
 def fermi(
-    codes: np.ndarray, size: int, table: np.ndarray, random: np.ndarray, room: np.ndarray, out: np.ndarray
+    codes: np.ndarray,
+    size: int,
+    thresholds: np.ndarray,
+    random_bits: np.ndarray,
+    padded: np.ndarray,
+    strategies: np.ndarray,
 ) -> None:
-    padded, width = room[0], size + 2 * REACH
+    """Fill `strategies` with the next ones, where a code fixes the reward. `padded` is working space."""
     square_codes.pad(codes, size, padded)
+    width = size + 2 * REACH
     pairs = np.empty(size, np.uint16)
     for row in range(size):
-        corner, first = (row + REACH) * width + REACH, row * size
+        padded_start = (row + REACH) * width + REACH
+        start = row * size
         for column in range(size):
-            cell = np.uint64(first + column)
-            way, other = np.uint8(random[cell] % np.uint32(DEGREE)), np.uint8(0)
-            for option in range(DEGREE):
-                there = np.uint64(corner + column + _OFFSETS[option, 0] * width + _OFFSETS[option, 1])
-                other = np.uint8(other | padded[there] * (way == np.uint8(option)))
-            pairs[column] = codes[cell] * CODES + other
+            cell = np.uint64(start + column)
+            chosen = np.uint8(random_bits[cell] % np.uint32(DEGREE))
+            # Reading all four neighbours and masking three vectorises. Reading only the chosen one does not.
+            neighbour_code = np.uint8(0)
+            for direction in range(DEGREE):
+                distance = DIRECTIONS[direction, DOWN] * width + DIRECTIONS[direction, RIGHT]
+                candidate = padded[np.uint64(padded_start + column + distance)]
+                neighbour_code = np.uint8(neighbour_code | candidate * (chosen == np.uint8(direction)))
+            pairs[column] = codes[cell] * CODES + neighbour_code
         for column in range(size):
-            cell = np.uint64(first + column)
-            out[cell] = random[cell] // np.uint32(DEGREE) < table[pairs[column]]
+            cell = np.uint64(start + column)
+            strategies[cell] = random_bits[cell] // np.uint32(DEGREE) < thresholds[pairs[column]]
 
 
 @kernel
-def neighbour(cell: int, size: int, down: int, right: int) -> int:
+def cell_at(cell: int, size: int, down: int, right: int) -> int:
+    """Return the cell that lies this far down and to the right of `cell`, wrapping round the edges."""
     row, column = divmod(np.uint32(cell), np.uint32(size))
-    return square_codes.wrap(np.int64(row) + down, size) * size + square_codes.wrap(np.int64(column) + right, size)
+    new_row = square_codes.wrap(np.int64(row) + down, size)
+    new_column = square_codes.wrap(np.int64(column) + right, size)
+    return new_row * size + new_column
 
 
 @kernel
 def fermi_per_agent(
-    codes: np.ndarray, size: int, rewards: np.ndarray, noise: float, random: np.ndarray, out: np.ndarray
+    codes: np.ndarray, size: int, rewards: np.ndarray, noise: float, random_bits: np.ndarray, strategies: np.ndarray
 ) -> None:
-    """For rewards that no table holds: one per agent."""
+    """Fill `strategies` with the next ones, where a whole-lattice term gives each agent its entry of `rewards`."""
     for cell in range(codes.size):
-        way = random[cell] % DEGREE
-        other = neighbour(cell, size, _OFFSETS[way, 0], _OFFSETS[way, 1])
-        mine, theirs = int(codes[cell] >= COOPERATES), int(codes[other] >= COOPERATES)
-        out[cell] = mine
-        if mine != theirs:
-            chance = mine + (theirs - mine) * copying(rewards[cell], rewards[other], noise)
-            out[cell] = random[cell] // DEGREE < round(chance * RANGE)
+        direction = random_bits[cell] % DEGREE
+        neighbour = cell_at(cell, size, DIRECTIONS[direction, DOWN], DIRECTIONS[direction, RIGHT])
+        strategy = int(codes[cell] >= FIRST_COOPERATOR_CODE)
+        neighbour_strategy = int(codes[neighbour] >= FIRST_COOPERATOR_CODE)
+        strategies[cell] = strategy
+        if strategy != neighbour_strategy:
+            copying = copy_probability(rewards[cell], rewards[neighbour], noise)
+            cooperating = strategy + (neighbour_strategy - strategy) * copying
+            strategies[cell] = random_bits[cell] // DEGREE < round(cooperating * RANGE)

@@ -1,90 +1,142 @@
-"""The Fermi rule on a square lattice, for one random agent after another. `tests/reference.py` has the plain loop."""
+"""Steps of the Fermi rule on a square lattice, in which one random agent updates after another.
 
-from typing import Any
+A step has as many updates as there are agents. Update number i takes two uniform numbers: u from the step's COARSE
+stream, and v from its FINE stream. With N agents and R for rewards,
+
+    cell, direction = divmod(floor(u·N·DEGREE), DEGREE)
+
+and the agent in that cell copies its neighbour in that direction if
+
+    v < 1 / (1 + exp((R_agent − R_neighbour) / noise))
+
+The kernels work on `codes` alone, a flat lattice as in `square_codes.py`. A switch updates the codes around it, so
+an update sees what all earlier ones have left. The plain version is `fermi_sequential` in `tests/reference.py`.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from spgg.kernels import splitmix, square_codes
 from spgg.kernels.jit import exact, inlined, inner, kernel
-from spgg.kernels.square_imitation import COOPERATES, copying, neighbour
-from spgg.model.codes import CODES, DEGREE, OFFSETS, REACH, STATES, STENCIL
+from spgg.kernels.square_imitation import DIRECTIONS, cell_at, copy_probability
+from spgg.model.codes import CODES, DEGREE, DOWN, FIRST_COOPERATOR_CODE, REACH, RIGHT, STATES, STENCIL, WEIGHT
 from spgg.model.streams import COARSE, FINE
 
-_BLOCK, _LEADING, _TAPS = 256, 15, len(STENCIL)
-_OFFSETS = np.array(OFFSETS)
+BLOCK = 256  # updates whose random numbers are drawn together
+_LEADING_BITS = 15  # of v. They decide nearly every update
+_STENCIL_SIZE = len(STENCIL)
+
+
+class MultipleTest(NamedTuple):
+    """Constants that tell without a division whether a number is a multiple of the lattice's size.
+
+    Write size = odd·2ᵏ. A 32-bit number is a multiple of it if its k low bits are 0, and its product with the inverse
+    of `odd`, modulo 2³², is at most (2³² − 1) // odd (Granlund and Montgomery, 1994).
+    """
+
+    inverse: int
+    largest_product: int
+    low_bits: int  # as a mask
+
+    @classmethod
+    def of(cls, size: int) -> "MultipleTest":
+        power_of_two = size & -size  # the lowest bit that is set
+        odd = size // power_of_two
+        return cls(inverse=pow(odd, -1, 2**32), largest_product=(2**32 - 1) // odd, low_bits=power_of_two - 1)
+
+
+class FermiTables(NamedTuple):
+    """What `fermi` looks up. Both arrays have an entry for every pair, at `code * CODES + neighbour's code`."""
+
+    probabilities: np.ndarray  # that the agent switches
+    thresholds: np.ndarray  # their leading bits, rounded up. These are small enough for the fastest cache
+    multiple_test: MultipleTest
+
+
+class Updates(NamedTuple):
+    """What is drawn for a block of updates. Each array is [BLOCK]."""
+
+    cells: np.ndarray  # uint32
+    neighbours: np.ndarray  # uint32
+    leading_bits: np.ndarray  # uint16: those of v
+
+
+def fermi_tables(size: int, reward_table: np.ndarray, noise: float) -> FermiTables:
+    """Return the tables for a lattice of this size, from the reward of each code."""
+    probabilities = _switch_probabilities(reward_table, noise)
+    thresholds = np.ceil(probabilities * 2**_LEADING_BITS).astype(np.uint16)
+    return FermiTables(probabilities, thresholds, MultipleTest.of(size))
 
 
 @kernel
-def fermi_per_agent(
-    codes: np.ndarray, size: int, rewards: np.ndarray, extra: np.ndarray, noise: float, key: Any, step: int
-) -> None:
-    """As many updates of a random agent as there are agents. `extra` is a reward per agent."""
-    picks, dice = splitmix.step_key(key, step, COARSE), splitmix.step_key(key, step, FINE)
-    for update in range(codes.size):
-        cell, way = divmod(int(splitmix.uniform(picks, update) * (codes.size * DEGREE)), DEGREE)
-        other = neighbour(cell, size, _OFFSETS[way, 0], _OFFSETS[way, 1])
-        change = int(codes[other] >= COOPERATES) - int(codes[cell] >= COOPERATES)
-        if not change:
-            continue
-        mine, theirs = rewards[codes[cell]] + extra[cell], rewards[codes[other]] + extra[other]
-        if splitmix.uniform(dice, update) < copying(mine, theirs, noise):
-            _switch(codes, size, cell, change)
+def _switch_probabilities(reward_table: np.ndarray, noise: float) -> np.ndarray:
+    """Return the probability of switching for every pair of codes. It is 0 where both have the same strategy."""
+    probabilities = np.zeros(CODES * CODES)
+    for code in range(CODES):
+        for neighbour_code in range(CODES):
+            if (code >= FIRST_COOPERATOR_CODE) != (neighbour_code >= FIRST_COOPERATOR_CODE):
+                probability = copy_probability(reward_table[code], reward_table[neighbour_code], noise)
+                probabilities[code * CODES + neighbour_code] = probability
+    return probabilities
 
 
 @inlined
 def _switch(codes: np.ndarray, size: int, cell: int, change: int) -> None:
+    """Update the codes around a cell whose agent starts to cooperate (`change` is 1) or to defect (−1)."""
     row, column = divmod(np.uint32(cell), np.uint32(size))
-    if min(row, column) >= REACH and max(row, column) < size - REACH:
-        for tap in range(_TAPS):
-            codes[np.uint64(cell + STENCIL[tap, 0] * size + STENCIL[tap, 1])] += change * STENCIL[tap, 2]
+    is_far_from_edges = min(row, column) >= REACH and max(row, column) < size - REACH
+    if is_far_from_edges:
+        for entry in range(_STENCIL_SIZE):
+            distance = STENCIL[entry, DOWN] * size + STENCIL[entry, RIGHT]
+            codes[np.uint64(cell + distance)] += change * STENCIL[entry, WEIGHT]
     else:
-        for tap in range(_TAPS):
-            codes[neighbour(cell, size, STENCIL[tap, 0], STENCIL[tap, 1])] += change * STENCIL[tap, 2]
-
-
-@kernel
-def _chances(rewards: np.ndarray, noise: float) -> np.ndarray:
-    """The chance of switching, for each pair of own and neighbour's code."""
-    table = np.zeros(CODES * CODES)
-    for own in range(CODES):
-        for other in range(CODES):
-            if (own >= COOPERATES) != (other >= COOPERATES):
-                table[own * CODES + other] = copying(rewards[own], rewards[other], noise)
-    return table
-
-
-def _row_test(size: int) -> tuple[int, int, int]:
-    """What finds the multiples of `size` with no division (Granlund and Montgomery, 1994)."""
-    odd = size // (power := size & -size)
-    return pow(odd, -1, 2**32), (2**32 - 1) // odd, power - 1
+        for entry in range(_STENCIL_SIZE):
+            nearby = cell_at(cell, size, STENCIL[entry, DOWN], STENCIL[entry, RIGHT])
+            codes[nearby] += change * STENCIL[entry, WEIGHT]
 
 
 @inner
-def _draw_updates(
-    size: int, test: Any, picks: Any, dice: Any, first: int, cells: Any, others: Any, throws: Any
+def draw_updates(
+    size: int, test: MultipleTest, cell_key: Any, decision_key: Any, first_update: int, updates: Updates
 ) -> None:
-    """Who meets whom does not depend on the strategies, so these loops vectorise: twice as well in 32 bits."""
-    word, ways = np.uint32, size * size * DEGREE * 2.0**-53
-    pick, die = splitmix.position(picks, first), splitmix.position(dice, first)
-    for index in range(_BLOCK):
-        cells[index] = np.int32(np.int64(splitmix.mix(pick) >> np.uint64(11)) * ways)
-        throws[index] = splitmix.mix(die) >> np.uint64(64 - _LEADING)
-        pick, die = pick + splitmix.STRIDE, die + splitmix.STRIDE
-    agents, (inverse, most, low_bits) = word(size * size), test
-    for index in range(_BLOCK):
-        cell, sideways, forwards = word(cells[index] >> 2), cells[index] & 2, word(cells[index] & 1)
-        border = word(cell + forwards)
-        wraps = (word(border * inverse) <= word(most)) & (word(border & low_bits) == 0)
-        stride = (word(1 - size) if wraps else word(1)) if sideways else word(size)
-        other = word(cell + stride) if forwards else word(cell - stride)
-        other = min(other, word(other + agents))  # unsigned, so only the one within the lattice is small
-        cells[index], others[index] = cell, min(other, word(other - agents))
+    """Fill `updates` with the block that begins at `first_update`.
 
+    Who meets whom does not depend on the strategies, so these loops vectorise. Every value is cast back to 32 bits,
+    which fits twice as many into a vector.
+    """
+    cells, neighbours, leading_bits = updates
 
-def tables(size: int, rewards: np.ndarray, noise: float) -> tuple[Any, ...]:
-    """For `fermi`. Each chance's leading bits, rounded up, settle nearly every update and fit the fastest cache."""
-    probabilities = _chances(rewards, noise)
-    return _row_test(size), probabilities, np.ceil(probabilities * 2**_LEADING).astype(np.uint16)
+    # `cells` first holds each choice of a cell and a direction, as cell·DEGREE + direction.
+    scale = size * size * DEGREE * 2.0**-53
+    cell_position = splitmix.position(cell_key, first_update)
+    decision_position = splitmix.position(decision_key, first_update)
+    for index in range(BLOCK):
+        cells[index] = np.int32(np.int64(splitmix.mix(cell_position) >> np.uint64(11)) * scale)
+        leading_bits[index] = splitmix.mix(decision_position) >> np.uint64(64 - _LEADING_BITS)
+        cell_position += splitmix.STRIDE
+        decision_position += splitmix.STRIDE
+
+    agent_count = np.uint32(size * size)
+    for index in range(BLOCK):
+        # The directions 0 to 3 are up, down, left and right.
+        cell = np.uint32(cells[index] >> 2)
+        is_sideways = cells[index] & 2
+        is_forwards = np.uint32(cells[index] & 1)
+
+        # A sideways move wraps if it goes left from the start of a row, or right to the start of the next row.
+        boundary = np.uint32(cell + is_forwards)
+        is_multiple_of_odd = np.uint32(boundary * test.inverse) <= np.uint32(test.largest_product)
+        wraps = is_multiple_of_odd & (np.uint32(boundary & test.low_bits) == 0)
+        sideways_distance = np.uint32(1 - size) if wraps else np.uint32(1)
+        distance = sideways_distance if is_sideways else np.uint32(size)
+        neighbour = np.uint32(cell + distance) if is_forwards else np.uint32(cell - distance)
+
+        # Wrap at the top, then at the bottom. A negative number is huge when unsigned, so `min` keeps the right one.
+        neighbour = min(neighbour, np.uint32(neighbour + agent_count))
+        neighbour = min(neighbour, np.uint32(neighbour - agent_count))
+        cells[index] = cell
+        neighbours[index] = neighbour
 
 
 @exact
@@ -92,29 +144,65 @@ def fermi(
     codes: np.ndarray,
     size: int,
     states: np.ndarray,
-    test: Any,
-    probabilities: np.ndarray,
-    leading: np.ndarray,
+    tables: FermiTables,
     key: Any,
-    time: int,
-    occupancy: np.ndarray,
+    first_step: int,
+    occupancies: np.ndarray,
 ) -> int:
-    """For rewards that a table holds: a step for each row of `occupancy`, or until a strategy dies out.
+    """Take a step for each row of `occupancies` [steps, STATES], where a code fixes the reward.
 
-    Returns the steps taken. An update branches only if its agent is about to switch.
+    Fills the row, and `states`, after each step. Stops early if a strategy dies out. Returns the number of steps taken.
     """
-    cells, others, throws = np.empty(_BLOCK, np.uint32), np.empty(_BLOCK, np.uint32), np.empty(_BLOCK, np.uint16)
-    for step in range(len(occupancy)):
-        picks, dice = splitmix.step_key(key, time + step, COARSE), splitmix.step_key(key, time + step, FINE)
-        for first in range(0, codes.size, _BLOCK):
-            _draw_updates(size, test, picks, dice, first, cells, others, throws)
-            for index in range(min(_BLOCK, codes.size - first)):
-                pair = np.uint64(codes[cells[index]] * CODES + codes[others[index]])
-                if throws[index] >= leading[pair]:
+    probabilities, thresholds, multiple_test = tables
+    cells = np.empty(BLOCK, np.uint32)
+    neighbours = np.empty(BLOCK, np.uint32)
+    leading_bits = np.empty(BLOCK, np.uint16)
+    updates = Updates(cells, neighbours, leading_bits)
+    for step in range(len(occupancies)):
+        cell_key = splitmix.step_key(key, first_step + step, COARSE)
+        decision_key = splitmix.step_key(key, first_step + step, FINE)
+        for first_update in range(0, codes.size, BLOCK):
+            draw_updates(size, multiple_test, cell_key, decision_key, first_update, updates)
+            for index in range(min(BLOCK, codes.size - first_update)):
+                pair = np.uint64(codes[cells[index]] * CODES + codes[neighbours[index]])
+                if leading_bits[index] >= thresholds[pair]:
                     continue
-                if throws[index] + 1 < leading[pair] or splitmix.uniform(dice, first + index) < probabilities[pair]:
-                    _switch(codes, size, cells[index], 1 - 2 * np.int64(pair >= COOPERATES * CODES))
-        square_codes.census(codes, states, occupancy[step])
-        if max(occupancy[step, 0], occupancy[step, STATES - 1]) == codes.size:
+                # Only just below the threshold do the remaining bits of v matter.
+                is_certain = leading_bits[index] + 1 < thresholds[pair]
+                if is_certain or splitmix.uniform(decision_key, first_update + index) < probabilities[pair]:
+                    strategy = np.int64(pair >= FIRST_COOPERATOR_CODE * CODES)
+                    _switch(codes, size, cells[index], 1 - 2 * strategy)
+
+        square_codes.find_states(codes, states, occupancies[step])
+        all_defect = occupancies[step, 0] == codes.size
+        all_cooperate = occupancies[step, STATES - 1] == codes.size
+        if all_defect or all_cooperate:
             return step + 1
-    return len(occupancy)
+    return len(occupancies)
+
+
+@kernel
+def fermi_per_agent(
+    codes: np.ndarray,
+    size: int,
+    reward_table: np.ndarray,
+    whole_lattice_term: np.ndarray,
+    noise: float,
+    key: Any,
+    step: int,
+) -> None:
+    """Take one step, in which each agent gets its entry of `whole_lattice_term` on top of its code's reward."""
+    cell_key = splitmix.step_key(key, step, COARSE)
+    decision_key = splitmix.step_key(key, step, FINE)
+    for update in range(codes.size):
+        choice = int(splitmix.uniform(cell_key, update) * (codes.size * DEGREE))
+        cell, direction = divmod(choice, DEGREE)
+        neighbour = cell_at(cell, size, DIRECTIONS[direction, DOWN], DIRECTIONS[direction, RIGHT])
+        change = int(codes[neighbour] >= FIRST_COOPERATOR_CODE) - int(codes[cell] >= FIRST_COOPERATOR_CODE)
+        if not change:
+            continue
+        # The table holds the first addition of `rewards.total`, and this is the second.
+        reward = reward_table[codes[cell]] + whole_lattice_term[cell]
+        neighbour_reward = reward_table[codes[neighbour]] + whole_lattice_term[neighbour]
+        if splitmix.uniform(decision_key, update) < copy_probability(reward, neighbour_reward, noise):
+            _switch(codes, size, cell, change)

@@ -1,4 +1,8 @@
-"""`Populations` on any graph, on the CPU. A run's rows are the states that its agents are in."""
+"""`Populations` on any graph, on the CPU. `spgg/kernels/graph_step.py` takes the steps.
+
+A network with hubs has thousands of states, and most are empty. So a run's rows are only the states that its agents
+are in at present, in rising order, and they change from step to step.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -7,111 +11,190 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from spgg.kernels import graph as compiled
+from spgg.kernels import graph as graph_kernels
 from spgg.kernels import graph_step
-from spgg.kernels.graph_step import UNLISTED, Classes, Crowd, Room
+from spgg.kernels.graph import GraphGame
+from spgg.kernels.graph_step import DegreeClasses, Population, RunMoves, Scratch
 from spgg.model import observations, streams
 from spgg.model.graphs import Graph
-from spgg.stacks.fields import web_of
+from spgg.stacks.agents import graph_game
 from spgg.stacks.record import padded
 from spgg.stacks.stack import Stack
 
+_COOPERATION, _PAYOFF = range(2)  # along the last axis of a tally
+_PADDING = -1  # fills the observations of the rows that a run does not have
+
 
 class Moves(NamedTuple):
-    """Each entry stands for `weights` agents. A run has `lengths` of them. The next step overwrites the arrays."""
+    """What the agents of all runs did in one step. The next step overwrites these arrays."""
 
-    rows: np.ndarray  # [runs, before and after, entries]
-    payoffs: np.ndarray  # [runs, 1, entries]
-    weights: np.ndarray
-    lengths: np.ndarray
+    rows: np.ndarray  # [runs, before and after, moves]
+    payoffs: np.ndarray  # [runs, 1, moves]: after the step
+    weights: np.ndarray  # [runs, moves]: the number of agents that made the move
+    lengths: np.ndarray  # [runs]: the number of moves. The entries past it mean nothing
+
+    def of_run(self, run: int) -> RunMoves:
+        """Return views of one run's part, for the kernel to fill."""
+        before, after = self.rows[run]
+        return RunMoves(before, after, self.payoffs[run, 0], self.weights[run])
 
 
-def _classes(graph: Graph, web: compiled.Web, reach: np.ndarray) -> Classes:
-    degrees = graph.distinct_degrees
-    of_state = np.searchsorted(degrees, graph.states.degree)
-    full = (degrees + web.own_weight) * (degrees[-1] + 1)
-    first = np.r_[0, np.cumsum(2 * degrees + 2)]
-    return Classes(np.bincount(graph.degrees)[degrees], first, full[: 0 if web.stakes.size else None], of_state, reach)
+class _Run(NamedTuple):
+    """The arrays that belong to one run."""
+
+    game: GraphGame
+    classes: DegreeClasses
+    population: Population
+    moves: RunMoves
+    observation_table: np.ndarray  # [states, features]
 
 
 class GraphPopulations:
-    def __init__(self, stack: Stack) -> None:
-        graphs, runs = stack.graphs, len(stack)
-        self.agents, self.keys = (
-            np.array([own.agents for own in graphs]),
-            streams.keys([run.seed for run in stack.runs]),
-        )
-        self._webs = [web_of(graph, run.settings.make_game()) for graph, run in zip(graphs, stack.runs, strict=True)]
-        hops = stack.common.make_game().has_groups
-        reach = {g: g.degrees + 1 + hops * g.neighbour_sum(g.degrees.astype(np.int64)) for g in set(graphs)}
-        self._classes = [_classes(graph, web, reach[graph]) for graph, web in zip(graphs, self._webs, strict=True)]
-        seen = {
-            graph: observations.table(graph.states, 0, stack.common.algorithm_info.features) for graph in set(graphs)
-        }
-        self._observations = [seen[graph] for graph in graphs]
+    """The agents of a stack's runs on any graph. `Populations` says what each method returns."""
 
-        most, states = self.agents.max(), max(len(web.offset) for web in self._webs)
-        self._rows, self._counts = np.zeros((runs, min(most, states)), np.int32), np.zeros((runs, 3), np.int64)
-        self._crowds = [
-            Crowd(
-                np.empty(count, np.int32), np.empty(len(web.offset), np.int64), rows, np.empty(count + 1, np.int32), own
-            )
-            for count, web, rows, own in zip(self.agents, self._webs, self._rows, self._counts, strict=True)
-        ]
-        words, by_state = (most + 7) // 8, np.empty((2, states), np.int32)
-        scratch = np.empty(words, np.uint64), np.empty(8 * words, np.uint8), np.empty((2, most + 1), np.int32), by_state
-        self._room = Room(
-            *scratch, np.empty(states), np.zeros(most, np.uint8), np.zeros(most, np.int32), np.zeros((2, most))
+    def __init__(self, stack: Stack) -> None:
+        self.agents = np.array([graph.agents for graph in stack.graphs])
+        self.keys = streams.keys([run.seed for run in stack.runs])
+
+        run_count = len(stack)
+        most_agents = self.agents.max()
+        most_states = max(len(graph.states.degree) for graph in stack.graphs)
+        self._scratch = _scratch(most_agents, most_states)
+        self._means = np.empty((run_count, 2))
+        # Each run gets views of these three, so the kernel's results need no gathering.
+        self._row_states = np.zeros((run_count, min(most_agents, most_states)), np.int32)
+        self._statuses = np.zeros(run_count, graph_step.STATUS)
+        self._moves = Moves(
+            rows=np.empty((run_count, 2, most_agents), np.int32),
+            payoffs=np.empty((run_count, 1, most_agents)),
+            weights=np.empty((run_count, most_agents), np.int32),
+            lengths=np.empty(run_count, np.int64),
         )
-        arrays = np.empty((runs, 2, most), np.int32), np.empty((runs, 1, most)), np.empty((runs, most), np.int32)
-        self._moves, self._means = Moves(*arrays, np.empty(runs, np.int64)), np.empty((runs, 2))
+
+        # Runs on the same graph share these.
+        has_groups = stack.common.make_game().has_groups
+        features = stack.common.algorithm_info.features
+        visits = {graph: _visits(graph, has_groups) for graph in set(stack.graphs)}
+        tables = {graph: observations.table(graph.states, 0, features) for graph in set(stack.graphs)}
+
+        self._runs = []
+        for run, graph in enumerate(stack.graphs):
+            game = graph_game(graph, stack.runs[run].settings.make_game())
+            classes = _degree_classes(graph, game, visits[graph])
+            population = Population(
+                states=np.empty(graph.agents, np.int32),
+                occupancy=np.empty(len(graph.states.degree), np.int64),
+                row_states=self._row_states[run],
+                unusual=np.empty(graph.agents + 1, np.int32),
+                status=self._statuses[run],
+            )
+            self._runs.append(_Run(game, classes, population, self._moves.of_run(run), tables[graph]))
         self.place(stack.starts())
 
     def place(self, strategies: Sequence[np.ndarray] | np.ndarray) -> None:
-        for run, (web, crowd, own) in enumerate(zip(self._webs, self._crowds, strategies, strict=True)):
-            compiled.find_states(web, own := own[: self.agents[run]], crowd.states, crowd.occupancy)
-            graph_step.list_rows(crowd)
-            self._counts[run, 1], self._means[run] = UNLISTED, (own.mean(), self._payoffs(run).mean())
+        for index, (run, padded_strategies) in enumerate(zip(self._runs, strategies, strict=True)):
+            population = run.population
+            run_strategies = padded_strategies[: self.agents[index]]
+            graph_kernels.find_states(run.game, run_strategies, population.states, population.occupancy)
+            graph_step.list_rows(population)
+            population.status["unusual_count"] = graph_step.UNLISTED
+            self._means[index, _COOPERATION] = run_strategies.mean()
+            self._means[index, _PAYOFF] = _payoffs(run).mean()
 
     def strategies(self) -> np.ndarray:
-        return padded([web.strategy[crowd.states] for web, crowd in zip(self._webs, self._crowds, strict=True)])
+        return padded([run.game.state_strategy[run.population.states] for run in self._runs])
 
     def observe(self) -> Tensor:
-        seen = np.full((*self.row_states().shape, self._observations[0].shape[1]), -1, np.float32)
-        for own, table, rows, count in zip(seen, self._observations, self._rows, self._counts[:, 0], strict=True):
-            table.take(rows[:count], axis=0, out=own[:count])
-        seen[:, :, observations.GLOBAL_COLUMN] = self._means[:, :1]
-        return torch.from_numpy(seen)
+        row_counts = self._statuses["row_count"]
+        features = self._runs[0].observation_table.shape[1]
+        observed = np.full((len(self._runs), row_counts.max(), features), _PADDING, np.float32)
+        for run, row_count, run_observed in zip(self._runs, row_counts, observed, strict=True):
+            row_states = run.population.row_states[:row_count]
+            run.observation_table.take(row_states, axis=0, out=run_observed[:row_count])
+        observed[:, :, observations.GLOBAL_COLUMN] = self._means[:, _COOPERATION, None]
+        return torch.from_numpy(observed)
 
     def row_states(self) -> np.ndarray:
-        return self._rows[:, : self._counts[:, 0].max()].copy()
+        most_rows = self._statuses["row_count"].max()
+        return self._row_states[:, :most_rows].copy()
 
     def rows(self) -> Tensor:
-        rows = [(np.cumsum(crowd.occupancy > 0, dtype=np.int32) - 1).take(crowd.states) for crowd in self._crowds]
+        rows = []
+        for run in self._runs:
+            row_of_state = np.cumsum(run.population.occupancy > 0, dtype=np.int32) - 1
+            rows.append(row_of_state.take(run.population.states))
         return torch.from_numpy(padded(rows))
 
-    def _payoffs(self, run: int) -> np.ndarray:
-        web, out = self._webs[run], np.empty(self.agents[run])
-        compiled.find_payoffs(web, self._crowds[run].states, np.empty(len(web.shares)), out)
-        return out
-
     def payoffs(self) -> Tensor:
-        return torch.from_numpy(padded([self._payoffs(run) for run in range(len(self.agents))]))
+        return torch.from_numpy(padded([_payoffs(run) for run in self._runs]))
 
     def advance(self, probabilities: Tensor, step: int) -> Moves:
-        moves = self._moves
-        for run, own in enumerate(probabilities.contiguous().numpy()):
-            population, out = (
-                (self._webs[run], self._classes[run], self._crowds[run]),
-                (moves.rows[run], moves.payoffs[run, 0], moves.weights[run]),
+        by_run = probabilities.contiguous().numpy()
+        for index, run in enumerate(self._runs):
+            move_count, cooperation, mean_payoff = graph_step.advance(
+                run.game, run.classes, run.population, self._scratch, by_run[index], self.keys[index], step, run.moves
             )
-            moves.lengths[run], *self._means[run] = graph_step.advance(
-                *population, self._room, own, self.keys[run], step, out
-            )
-        return moves
+            self._moves.lengths[index] = move_count
+            self._means[index, _COOPERATION] = cooperation
+            self._means[index, _PAYOFF] = mean_payoff
+        return self._moves
 
     def tally(self) -> Tensor:
         return torch.from_numpy(self._means.copy())
 
     def means(self, tallies: Tensor) -> tuple[np.ndarray, np.ndarray]:
-        return tallies.numpy()[..., 0], tallies.numpy()[..., 1]
+        means = tallies.numpy()
+        return means[..., _COOPERATION], means[..., _PAYOFF]
+
+
+def _payoffs(run: _Run) -> np.ndarray:
+    """Return the present payoff of each of a run's agents."""
+    states = run.population.states
+    dividends = np.empty(len(run.game.shares))
+    payoffs = np.empty(len(states))
+    graph_kernels.find_payoffs(run.game, states, dividends, payoffs)
+    return payoffs
+
+
+def _visits(graph: Graph, has_groups: bool) -> np.ndarray:
+    """Return, for each agent, how many visits it takes to reach all whose state or payoff its action changes."""
+    itself_and_neighbours = graph.degrees.astype(np.int64) + 1
+    if not has_groups:
+        return itself_and_neighbours
+    members_of_their_groups = graph.neighbour_sum(graph.degrees.astype(np.int64))
+    return itself_and_neighbours + members_of_their_groups
+
+
+def _degree_classes(graph: Graph, game: GraphGame, visits: np.ndarray) -> DegreeClasses:
+    """Sort a graph's agents into one class for each degree."""
+    degrees = graph.distinct_degrees
+    states_per_class = 2 * (degrees + 1)
+    # Among cooperators every group pays the same dividend, which is the size of the largest group.
+    full_receipts = (degrees + game.own_group_weight) * (degrees[-1] + 1)
+    if game.stakes.size:  # unless stakes differ, for then a group's pot depends on the degrees of its members
+        full_receipts = np.empty(0)
+    return DegreeClasses(
+        sizes=np.bincount(graph.degrees)[degrees],
+        first_state=np.r_[0, np.cumsum(states_per_class)],
+        full_receipts=full_receipts,
+        class_of_state=np.searchsorted(degrees, graph.states.degree),
+        visits=visits,
+    )
+
+
+def _scratch(agents: int, states: int) -> Scratch:
+    """Return working space for runs with up to this many agents and states."""
+    words = (agents + 7) // 8
+    return Scratch(
+        random_words=np.empty(words, np.uint64),
+        flags=np.empty(8 * words, np.uint8),
+        exceptions=np.empty(agents + 1, np.int32),
+        visited=np.empty(agents + 1, np.int32),
+        probabilities=np.empty(states),
+        row_of_state=np.empty(states, np.int32),
+        next_row_of_state=np.empty(states, np.int32),
+        is_visited=np.zeros(agents, np.uint8),
+        state_shifts=np.zeros(agents, np.int32),
+        pots=np.zeros(agents),
+        receipts=np.zeros(agents),
+    )

@@ -1,6 +1,10 @@
-"""The agents of a stack's runs, each run stepped under its own shared policy.
+"""What a learner's environment needs from the agents of a stack, where each run has one shared policy.
 
-Agents with the same state share a *row*: one observation, and one chance of cooperating.
+Agents in the same state share a *row*: one observation, and one probability of cooperating. The policy is evaluated
+once for each row, however many agents there are.
+
+`square_populations.py` serves the square lattice, and `graph_populations.py` every other graph.
+`devices.populations` chooses between them.
 """
 
 from collections.abc import Sequence
@@ -11,31 +15,34 @@ from torch import Tensor
 
 
 class Populations(Protocol):
-    agents: np.ndarray  # of each run
-    keys: np.ndarray  # of their random streams
+    """The agents of all runs of a stack. Where runs differ in their number of agents or rows, arrays are padded."""
 
-    def place(self, strategies: Sequence[np.ndarray] | np.ndarray) -> None: ...
+    agents: np.ndarray  # [runs]: the number of agents
+    keys: np.ndarray  # [runs]: the key of the random streams
+
+    def place(self, strategies: Sequence[np.ndarray] | np.ndarray) -> None:
+        """Give the agents these strategies, [runs, agents], as at the start or after a checkpoint."""
 
     def strategies(self) -> np.ndarray:
-        """[runs, agents], on the host."""
+        """Return the strategies, [runs, agents], in the CPU's memory."""
 
     def observe(self) -> Tensor:
-        """[runs, rows, features]"""
+        """Return each row's observation, [runs, rows, features]."""
 
     def row_states(self) -> np.ndarray | None:
-        """[runs, rows]: each row's place in `Graph.states`. None where the rows are all the states."""
+        """Return each row's place in `Graph.states`, [runs, rows], or None if the rows are all the states in order."""
 
     def rows(self) -> Tensor:
-        """[runs, agents]"""
+        """Return each agent's row, [runs, agents]."""
 
     def payoffs(self) -> Tensor:
-        """[runs, agents]"""
+        """Return each agent's payoff, [runs, agents]."""
 
     def advance(self, probabilities: Tensor, step: int) -> Any:
-        """Let each agent cooperate with its row's chance. Returns their moves, pooled."""
+        """Let each agent cooperate with its row's probability, [runs, rows]. Returns the agents' moves, pooled."""
 
     def tally(self) -> Tensor:
-        """What `means` needs to know of the present step. It stays on the device."""
+        """Return what `means` needs to know of the present step. It stays on the device, so a GPU need not wait."""
 
     def means(self, tallies: Tensor) -> tuple[np.ndarray, np.ndarray]:
-        """Cooperation and payoff [runs, steps], from tallies stacked on axis 1."""
+        """Return the fraction of cooperators and the mean payoff, [runs, steps], from tallies stacked on axis 1."""

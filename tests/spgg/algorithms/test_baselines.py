@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 
@@ -6,6 +8,7 @@ from spgg.model import imitation
 from tests import models, reference, terms
 from tests.helpers import finish, frames_of, population_of, stack_of, trained
 
+SEQUENTIAL = {"algorithm": "fermi", "update_order": "sequential"}
 GAMES = [
     {"size": 3},
     {"size": 7, "own_group_weight": 2},
@@ -15,15 +18,20 @@ GAMES = [
 ]
 
 
-def filmed(**settings):
-    engine, frames = frames_of(stack := stack_of(start="random", first_seed=5, **settings))
+def played(**settings):
+    """Return the finished trainer of one run with seed 5, and its lattice at every step."""
+    stack = stack_of(start="random", first_seed=5, **settings)
+    engine, frames = frames_of(stack)
     return engine, [frame.reshape(stack.graphs[0].shape) for frame in frames]
 
 
-def added(game, lattice):
+def term_values(game, lattice):
+    """Return each agent's value of the game's reward term, by plain loops."""
     if game.get("reward") is terms.bonus:
         return terms.bonus(lattice, reference.each_cell(reference.count, lattice))
-    return terms.fine_the_rich(lattice, reference.each_cell(reference.reward, lattice, 4.3)) if "reward" in game else 0
+    if game.get("reward") is terms.fine_the_rich:
+        return terms.fine_the_rich(lattice, reference.each_cell(reference.reward, lattice, 4.3))
+    return 0
 
 
 @pytest.mark.parametrize(
@@ -36,30 +44,30 @@ def added(game, lattice):
     ],
 )
 def test_fermi_equals_a_plain_loop(order, game):
-    engine, frames = filmed(algorithm="fermi", update_order=order, noise=2, **game)
+    engine, frames = played(algorithm="fermi", update_order=order, noise=2, **game)
     plain = getattr(reference, f"fermi_{order}")
     assert (frames[1] != frames[0]).any()
     for step in range(8):
-        assert (plain(frames[step], engine.stack.common, 5, step, added(game, frames[step])) == frames[step + 1]).all()
+        assert (
+            plain(frames[step], engine.stack.common, 5, step, term_values(game, frames[step])) == frames[step + 1]
+        ).all()
 
 
 def test_sequential_fermi_takes_a_local_term_afresh_at_each_update():
     def fine(strategy, neighbours):
         return -0.4 * (1 - strategy) * neighbours
 
-    own, built_in = (
-        filmed(algorithm="fermi", update_order="sequential", **how)[1]
-        for how in ({"reward": fine}, {"punishment": 0.4})
-    )
-    np.testing.assert_equal(own, built_in)
+    _, as_a_term = played(**SEQUENTIAL, reward=fine)
+    _, built_in = played(**SEQUENTIAL, punishment=0.4)
+    np.testing.assert_equal(as_a_term, built_in)
 
 
 @pytest.mark.parametrize("game", GAMES)
 def test_q_learning_equals_a_plain_loop(game):
-    engine, frames = filmed(algorithm="q-learning", **game)
+    engine, frames = played(algorithm="q-learning", **game)
     tables = np.zeros((*frames[0].shape, 2, 2))
     for step in range(8):
-        after = reference.q_learning(frames[step], tables, engine.stack.common, 5, step, lambda own: added(game, own))
+        after = reference.q_learning(frames[step], tables, engine.stack.common, 5, step, partial(term_values, game))
         assert (after == frames[step + 1]).all()
     np.testing.assert_allclose(engine.tables[0].transpose(2, 0, 1), tables.reshape(-1, 2, 2), rtol=1e-5, atol=1e-5)
 
@@ -81,9 +89,8 @@ def test_the_papers_levels_at_r_43():
 @pytest.mark.parametrize("algorithm", ["fermi", "best-neighbour", "proportional"])
 @pytest.mark.parametrize("graph", models.EVERY_GRAPH)
 def test_imitation_on_every_graph_and_game_equals_a_plain_loop(graph, algorithm, order):
-    for seed, game in enumerate(
-        models.EVERY_GAME if algorithm != "proportional" else models.EVERY_GAME[4:] + models.EVERY_GAME[:1]
-    ):
+    games = models.EVERY_GAME[4:] + models.EVERY_GAME[:1] if algorithm == "proportional" else models.EVERY_GAME
+    for seed, game in enumerate(games):
         more = {
             "first_seed": seed,
             "punishment": 0.137,
@@ -93,7 +100,8 @@ def test_imitation_on_every_graph_and_game_equals_a_plain_loop(graph, algorithm,
             "noise": 1,
         }
         stack = stack_of(algorithm=algorithm, update_order=order, **models.graph(graph), **game, **more)
-        plain, (trainer, frames) = population_of(stack, term=terms.by_degree), frames_of(stack)
+        plain = population_of(stack, term=terms.by_degree)
+        trainer, frames = frames_of(stack)
         for step in range(2):
             if (graph, algorithm) != ("square", "fermi"):  # which draws in its own way, and is tested above
                 assert (plain.imitate(frames[step], seed, step) == frames[step + 1]).all()
@@ -113,7 +121,8 @@ def test_imitation_on_every_graph_and_game_equals_a_plain_loop(graph, algorithm,
 )
 def test_many_sequential_steps_at_once_equal_single_ones(graph, r):
     stack = stack_of(**SEQUENTIAL, **graph, r=r, noise=2, start="random", steps=300, punishment=0.1, seeds=2)
-    (single, frames), many = frames_of(stack), finish(training.build(stack))
+    single, frames = frames_of(stack)  # a frame at every step makes it take them singly
+    many = finish(training.build(stack))
     for name, values in single.history.series().items():
         np.testing.assert_allclose(many.history.series()[name], values, rtol=1e-6, atol=1e-9)
     np.testing.assert_equal(
@@ -133,7 +142,7 @@ def test_q_learning_on_every_graph_learns_from_the_plain_rewards(graph):
 
 
 NOWAK = {"graph": "moore", "size": 200, "start_cooperation": 0.9, "algorithm": "best-neighbour", "steps": 300}
-PAIRS, SEQUENTIAL = {"game": "pairwise"}, {"algorithm": "fermi", "update_order": "sequential"}
+PAIRS = {"game": "pairwise"}
 HUBS = PAIRS | {"graph": "scale-free", "algorithm": "fermi", "temptation": 1.3}
 
 

@@ -1,4 +1,4 @@
-"""The lattice step: both paths of the compiled kernel, and its tensor twin. Statistical bounds are 6σ or 1e-9."""
+"""The lattice step: both paths of the compiled kernel, and the plain tensor code. Statistical bounds are 6σ or 1e-9."""
 
 import numpy as np
 import pytest
@@ -8,8 +8,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from spgg.kernels import splitmix
-from spgg.model import codes as nb
-from spgg.model import streams
+from spgg.model import codes, streams
 from spgg.stacks.square_populations import CompiledSquarePopulations, SquarePopulations
 from tests import reference, terms
 from tests.helpers import stack_of
@@ -26,21 +25,21 @@ def cells(stack):
 
 
 def states_of(lattices):
-    return nb.codes(lattices) // nb.RINGS
+    return codes.codes(lattices) // codes.RINGS
 
 
-def film(start, size, seeds, probabilities, steps):
-    """Strategies [run, step, row, column], from step 0."""
+def play(start, size, seeds, probabilities, steps):
+    """Return the strategies under a fixed policy, as [run, step, row, column], from step 0."""
     stack = lattices(start, size, seeds)
     frames = [cells(stack)]
     for step in range(steps):
-        stack.advance(torch.tensor(np.broadcast_to(probabilities, (len(seeds), nb.STATES))), step)
+        stack.advance(torch.tensor(np.broadcast_to(probabilities, (len(seeds), codes.STATES))), step)
         frames.append(cells(stack))
     return np.stack(frames, 1)
 
 
-def assert_binomial(successes, trials, chance):
-    low, high = stats.binom.interval(1 - 1e-9, trials, chance)
+def assert_binomial(successes, draws, probability):
+    low, high = stats.binom.interval(1 - 1e-9, draws, probability)
     assert low <= successes <= high
 
 
@@ -53,30 +52,29 @@ def test_the_generator_is_splitmix64():
 @pytest.mark.parametrize("kind", [CompiledSquarePopulations, SquarePopulations])
 @given(size=st.sampled_from([3, 4, 5, 9, 17, 40]), seed=st.integers(0, 2**32 - 1))
 def test_a_dense_step_equals_a_plain_one(kind, size, seed):
-    stack, probabilities = lattices("random", size, [seed], kind), np.random.default_rng(seed).random(nb.STATES)
+    stack = lattices("random", size, [seed], kind)
+    probabilities = np.random.default_rng(seed).random(codes.STATES)
     before = cells(stack)[0]
     states = 5 * before + reference.each_cell(reference.count, before)
     expected = reference.uniforms(seed, 7, size**2).reshape(size, size) < probabilities[states]
     counts = stack.advance(torch.tensor(probabilities[None]), 7)[0].numpy()
     assert (cells(stack)[0] == expected).all()
-    pairs = states.ravel() * nb.CODES + nb.codes(expected.astype(np.uint8)).ravel()
+    pairs = states.ravel() * codes.CODES + codes.codes(expected.astype(np.uint8)).ravel()
     assert (counts.ravel() == np.bincount(pairs, minlength=counts.size)).all()
 
 
 @given(st.sampled_from([32, 33, 50]), st.integers(0, 2**32 - 1), st.booleans())
 def test_counts_stay_right_as_the_kernel_moves_between_its_paths(size, seed, cooperative):
-    stack, random = (
-        lattices("all-cooperate" if cooperative else "all-defect", size, [seed], reward=terms.fine_the_rich),
-        np.random.default_rng(seed),
-    )
+    stack = lattices("all-cooperate" if cooperative else "all-defect", size, [seed], reward=terms.fine_the_rich)
+    random = np.random.default_rng(seed)
     for step, rate in enumerate(random.choice([0, 1e-3, 5e-3, 7e-3, 7e-3, 0.05, 1], 30)):
         before = states_of(cells(stack)[0]).astype(int).ravel()
-        probabilities = rate * random.uniform(0.8, 1, (1, nb.STATES))
+        probabilities = rate * random.uniform(0.8, 1, (1, codes.STATES))
         counts = stack.advance(torch.tensor(1 - probabilities if cooperative else probabilities), step).numpy().ravel()
-        codes = nb.codes(cells(stack)[0]).ravel()
-        assert (counts == np.bincount(before * nb.CODES + codes, minlength=counts.size)).all()
-        assert (stack.states[0].numpy() == codes // nb.RINGS).all() and (stack.codes[0] == codes).all()
-        assert (stack.occupancy[0].numpy() == np.bincount(codes // nb.RINGS, minlength=nb.STATES)).all()
+        expected = codes.codes(cells(stack)[0]).ravel()
+        assert (counts == np.bincount(before * codes.CODES + expected, minlength=counts.size)).all()
+        assert (stack.states[0].numpy() == expected // codes.RINGS).all() and (stack.codes[0] == expected).all()
+        assert (stack.occupancy[0].numpy() == np.bincount(expected // codes.RINGS, minlength=codes.STATES)).all()
 
 
 @pytest.mark.parametrize("cooperative", [False, True])
@@ -85,7 +83,7 @@ def test_counts_stay_right_as_the_kernel_moves_between_its_paths(size, seed, coo
 )
 def test_rates(rate, steps, cooperative):
     stack = lattices("all-cooperate" if cooperative else "all-defect", 200, range(20))
-    probabilities = torch.full((20, nb.STATES), 1 - rate if cooperative else rate, dtype=torch.float64)
+    probabilities = torch.full((20, codes.STATES), 1 - rate if cooperative else rate, dtype=torch.float64)
     exceptions = 0
     for step in range(steps):
         stack.advance(probabilities, step)
@@ -95,7 +93,7 @@ def test_rates(rate, steps, cooperative):
 
 def test_each_state_has_its_own_rate_on_the_sparse_path():
     probabilities = np.array([2e-3, 0.02, 0.1, 0.5, 0.5, 0.3, 0.05, 0, 0, 0])
-    frames = film("all-defect", 100, range(10), probabilities, 100)
+    frames = play("all-defect", 100, range(10), probabilities, 100)
     states, actions = states_of(frames[:, :-1]), frames[:, 1:]
     assert (states != 0).mean() < 1 / 32
     for state in (0, 1, 2, 5, 6):
@@ -104,7 +102,7 @@ def test_each_state_has_its_own_rate_on_the_sparse_path():
 
 @pytest.mark.parametrize("rate", [0.005, 0.4])
 def test_no_correlation_between_neighbours_steps_or_seeds(rate):
-    frames = film("all-defect", 100, range(16), rate, 64)[:, 1:]
+    frames = play("all-defect", 100, range(16), rate, 64)[:, 1:]
     for axis in range(4):
         for first in (0, 1):  # disjoint pairs, so that their count is binomial
             paired = np.roll(frames, first, axis).swapaxes(0, axis)
