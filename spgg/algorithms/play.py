@@ -2,8 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
-from itertools import islice
-from typing import Any
+from typing import Any, Unpack, overload
 
 import numpy as np
 
@@ -11,15 +10,37 @@ from spgg.algorithms import training
 from spgg.errors import SpggError
 from spgg.inputs.grid import stack_from
 from spgg.model import streams
+from spgg.model.keywords import RunKeywords
 from spgg.model.world import World
 from spgg.stacks.stack import Stack
-from spgg.stacks.whole_lattice_terms import PaidAgents
-
-_TRIAL_STEPS = 5
+from spgg.stacks.whole_lattice_terms import PaidAgents, WholeLatticeTerm
 
 
+@overload
+def play(**settings: Unpack[RunKeywords]) -> Iterator[World]: ...
+@overload
+def play(**settings: Any) -> Iterator[World]: ...  # with parameters of the user's own functions
 def play(**settings: Any) -> Iterator[World]:
-    """The world at the start and after each step, with no Ray and no folder. It is the run that a sweep gives."""
+    """Step one run in this process, with no Ray and no result folder. It is the run that a sweep gives for that seed.
+
+    Example:
+        >>> for world in spgg.play(algorithm="fermi", r=4.5, size=20, steps=5, seed=0):
+        ...     print(world.step, world.strategy.mean())
+
+    Args:
+        **settings: One value for each setting that should differ from its default, under the names of `spgg run`
+            with underscores for hyphens. `seed` chooses the run, and is 0 by default. `algorithm` and `reward` also
+            take a function of your own or "FILE.py:FUNCTION", whose parameters can then be given too. As in a
+            sweep, the run works on a copy of your function's global variables.
+
+    Returns:
+        An iterator of `steps + 1` worlds: the start, and the state after each step. A step is computed when the next
+        world is asked for, and earlier worlds keep their values.
+
+    Raises:
+        SpggError: At once, if a setting is unknown, is out of range or has several values. While iterating, if your
+            rule or term fails. The message then names its file and line.
+    """
     stack = stack_from(settings, probe=False)
     if len(stack) != 1:
         raise SpggError(f"play steps one run, not {len(stack)}. Give single values, and `seed` in place of `seeds`.")
@@ -27,28 +48,30 @@ def play(**settings: Any) -> Iterator[World]:
 
 
 def worlds(stack: Stack) -> Iterator[World]:
-    (run,), (graph,), trainer = stack.runs, stack.graphs, training.build(stack, steps_per_iteration=1)
-    while True:
-        states, extra = graph.states_of(strategies := trainer.strategies()[0]), np.zeros(1)
-        payoffs = partial(run.settings.make_game().payoffs, graph, strategies)
-        if trainer.whole_lattice_term:
-            extra = trainer.whole_lattice_term.at(0, trainer.time, states, payoffs)
-        world = World(graph, streams.generator(run.seed, streams.RULE))
-        world._show(trainer.time, PaidAgents(states, payoffs, stack.added(0), extra))
-        yield world
-        if trainer.time >= run.settings.steps:
-            return
+    """The world at the start and after each step, for a stack of one run."""
+    trainer = training.build(stack, steps_per_iteration=1)
+    yield _present_world(trainer)
+    while trainer.time < stack.common.steps:
         trainer.train()
         if trainer.history.failures:
             raise SpggError(trainer.history.failures[0])
+        yield _present_world(trainer)
 
 
-def rehearse(stack: Stack) -> None:
-    """Take a few steps of a user's rule, twice, so that most mistakes show before a sweep starts."""
-    point = stack.common
-    first, second = ([world.strategy for world in islice(worlds(stack), _TRIAL_STEPS + 1)] for _ in range(2))
-    if not np.array_equal(first, second):
-        raise stack.inputs[point.algorithm].error(
-            f"({stack.inputs[point.algorithm].place}) gives different runs for one seed. Draw from `world.random`: "
-            "a generator of your own or Numba's needs a seed from it, and global variables outlive a run."
-        )
+def _present_world(trainer: training.Trainer) -> World:
+    stack = trainer.stack
+    run = stack.runs[0]
+    graph = stack.graphs[0]
+    strategies = trainer.strategies()[0]
+    states = graph.states_of(strategies)
+    payoffs = partial(run.settings.make_game().payoffs, graph, strategies)
+
+    term = trainer.whole_lattice_term
+    if term and trainer.time == 0 and not term.term.is_generator:
+        # Not every algorithm calls a plain term on the start, and showing a world must not change the run.
+        term = WholeLatticeTerm(stack)
+    term_values = term.at(0, trainer.time, states, payoffs).copy() if term else np.zeros(1)
+
+    world = World(graph, streams.generator(run.seed, streams.RULE))
+    world._show(trainer.time, PaidAgents(states, payoffs, stack.added(0), term_values))
+    return world

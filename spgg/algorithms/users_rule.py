@@ -12,43 +12,55 @@ from spgg.stacks.fields import Field
 from spgg.stacks.running_functions import RunningFunction
 from spgg.stacks.stack import Stack
 
-_QUICK = tuple(map(np.dtype, (bool, np.int64)))
+# Arrays of these types go to the kernel as they are. Any other is converted, so that it is compiled for only three.
+_USUAL_TYPES = (np.dtype(bool), np.dtype(np.int64))
 
 
 class UsersRule(Stepper):
+    """Steps each run of a stack with its own copy of the rule."""
+
     def __init__(self, stack: Stack, steps_per_iteration: int | None = None) -> None:
         super().__init__(stack, steps_per_iteration)
         rule = stack.inputs[stack.common.algorithm]
-        self.scripts = [RunningFunction(rule, *own, streams.RULE) for own in zip(stack.runs, stack.graphs, strict=True)]
+        self.rules = [
+            RunningFunction(rule, run, graph, streams.RULE) for run, graph in zip(stack.runs, stack.graphs, strict=True)
+        ]
 
     def play(self, run: int, times: range, kept: Mapping[int, list[np.ndarray]]) -> dict[str, np.ndarray]:
-        with self.scripts[run].in_hand():
+        """Take these steps in one turn of the run, since changing turns costs more than a step of a simple rule."""
+        with self.rules[run].in_hand():
             return super().play(run, times, kept)
 
     def step(self, run: int, time: int, field: Field) -> None:
-        script, graph = self.scripts[run], field.graph
-        actions = _array(yielded := self._resume(run, time, field))
-        if actions.dtype.kind not in "biuf":
-            what = f"an array of {actions.dtype}" if isinstance(yielded, np.ndarray) else type(yielded).__name__
-            raise script.refusal(f"yielded {what}", "Yield an array with a 0 or 1 for each agent")
-        if actions.shape not in ((graph.agents,), graph.shape):
-            raise script.refusal(f"yielded shape {actions.shape}", f"Yield one action per agent: ({graph.agents},)")
-        flat = (actions if actions.dtype in _QUICK else actions.astype(float)).ravel()
-        if not take_actions(flat, field.strategies):
-            wrong = actions[(actions != 0) & (actions != 1)][0]
-            raise script.refusal(f"yielded {wrong}", "Yield 1 to cooperate and 0 to defect")
+        """Ask the rule for its actions, and make them the agents' strategies."""
+        yielded = self._resume(run, time, field)
+        _adopt(yielded, field, self.rules[run])
         self.assess(run, time + 1, field)
-        if time + 1 == self.stack.common.steps:  # so that it can record the outcome. It need not yield again
+        if time + 1 == self.stack.common.steps:
+            # The rule sees the outcome, so that it can record it. It need not yield again.
             self._resume(run, time + 1, field, may_end=True)
 
     def _resume(self, run: int, time: int, field: Field, may_end: bool = False) -> Any:
-        actions, recorded = self.scripts[run].resume(time, field, may_end)
+        yielded, recorded = self.rules[run].resume(time, field, may_end)
         self.history.note(run, time, recorded)
-        return actions
+        return yielded
 
 
-def _array(actions: Any) -> np.ndarray:
+def _adopt(yielded: Any, field: Field, rule: RunningFunction) -> None:
+    """Copy what a rule yielded into the strategies. Refuses anything but a 0 or 1 for each agent."""
     try:
-        return np.asarray(actions)
-    except ValueError:  # a ragged list
-        return np.empty(0, object)
+        actions = np.asarray(yielded)
+    except ValueError:  # a list whose rows differ in length
+        actions = np.empty(0, object)
+    if actions.dtype.kind not in "biuf":
+        found = f"an array of {actions.dtype}" if isinstance(yielded, np.ndarray) else type(yielded).__name__
+        raise rule.refusal(f"yielded {found}", "Yield an array with a 0 or 1 for each agent")
+    graph = field.graph
+    if actions.shape not in ((graph.agents,), graph.shape):
+        raise rule.refusal(f"yielded shape {actions.shape}", f"Yield one action per agent: ({graph.agents},)")
+
+    converted = actions if actions.dtype in _USUAL_TYPES else actions.astype(float)
+    all_are_valid = take_actions(converted.ravel(), field.strategies)
+    if not all_are_valid:
+        first_wrong = actions[(actions != 0) & (actions != 1)][0]
+        raise rule.refusal(f"yielded {first_wrong}", "Yield 1 to cooperate and 0 to defect")

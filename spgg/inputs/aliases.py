@@ -1,13 +1,16 @@
-"""Grid points that a folder holds under another name. Sweeps go on using that name.
+"""Grid points that a result folder holds under another name than the grid gives them. Sweeps use the folder's name.
 
-The first release stored 4.199999999999999 as it came, and labelled a term by its bytecode. And a network's file
-may have been renamed.
+There are four causes. The first release stored a value such as 4.199999999999999 as it came. Earlier releases gave
+some functions another label. A function that reads a data file gets its full label only in the rehearsal. And a
+network's file may have been renamed.
 """
 
 from collections.abc import Mapping
 from typing import Any
 
-from spgg.inputs.user_code import UserTerm
+import pandas as pd
+
+from spgg.inputs.user_code import UserFunction
 from spgg.model.settings import Run, Settings
 from spgg.model.user_networks import UserNetwork
 from spgg.model.values import meant
@@ -15,39 +18,82 @@ from spgg.store.columns import setting_columns
 from spgg.store.results import Results
 
 
-def _tidied(point: Settings, scales: Mapping[str, float]) -> Settings:
-    def tidy(values: Mapping[str, Any]) -> dict[str, Any]:
-        return {n: meant(own, scales.get(n, 0)) if isinstance(own, float) else own for n, own in values.items()}
-
-    return point.but(**tidy(point.model_dump()) | {"parameters": tidy(dict(point.parameters))})
-
-
 class Aliases:
+    """Call it with a run of the grid, to get that run as the folder names it.
+
+    `labels` maps a label of the grid's `inputs` to the folder's label for the same function or network.
+    """
+
     def __init__(self, results: Results, inputs: Mapping[str, Any]) -> None:
-        runs = results.table.drop_duplicates("point")
-        stored = set(runs["reward"])
-        self.labels = {
-            label: old
-            for label, term in inputs.items()
-            if isinstance(term, UserTerm) and label not in stored
-            for old in sorted(stored)
-            if term.had_label(old, results.copies(old))
-        }
-        by_content = {old.rpartition("#")[2]: old for old in set(runs["graph"])}
-        networks = [label for label, content in inputs.items() if isinstance(content, UserNetwork)]
-        self.labels |= {label: by_content.get(label.rpartition("#")[2], label) for label in networks}
-        floats = runs[setting_columns(runs)].select_dtypes(float).fillna(0)
-        scales = floats.abs().max().to_dict()
-        odd = runs["run"][(floats.map(lambda own: own != float(f"{own:.10g}"))).any(axis=1)]
-        twins = {_tidied(point, scales): point for point in map(results.settings, odd)}
-        ids = set(runs["point"])
-        self._points = {tidy: point for tidy, point in twins.items() if tidy.id not in ids}
-        self._relabelled: dict[Settings, Settings] = {}
+        points = results.table.drop_duplicates("point")
+        stored_labels = {value for value in points.to_numpy().ravel() if isinstance(value, str) and "#" in value}
+        self.labels: dict[str, str] = {}
+        for label, content in inputs.items():
+            if isinstance(content, UserFunction):
+                stored_label = _label_of_function(content, stored_labels, results)
+            elif isinstance(content, UserNetwork):
+                stored_label = _label_of_network(label, set(points["graph"]))
+            else:
+                continue
+            if stored_label != label:
+                self.labels[label] = stored_label
+        self._unrounded = _points_with_rounding_errors(results, points)
+        self._stored_points: dict[Settings, Settings] = {}
 
     def __call__(self, run: Run) -> Run:
-        point = run.settings
-        if point not in self._relabelled:
-            labels = {name: self.labels.get(own := getattr(point, name), own) for name in ("reward", "graph")}
-            self._relabelled[point] = point.but(**labels) if self.labels else point
-        point = self._relabelled[point]
-        return Run(self._points.get(point, point), run.seed)
+        if run.settings not in self._stored_points:
+            self._stored_points[run.settings] = self._stored_point(run.settings)
+        return Run(self._stored_points[run.settings], run.seed)
+
+    def _stored_point(self, point: Settings) -> Settings:
+        changes = {
+            name: self.labels[value]
+            for name, value in vars(point).items()
+            if isinstance(value, str) and value in self.labels
+        }
+        if changes:
+            point = point.but(**changes)
+        return self._unrounded.get(point, point)
+
+
+def _label_of_function(function: UserFunction, stored_labels: set[str], results: Results) -> str:
+    if function.label not in stored_labels:
+        for label in sorted(stored_labels):
+            if function.had_label_in_earlier_release(label, results.copies(label)):
+                return label
+    return function.label
+
+
+def _label_of_network(label: str, stored_labels: set[str]) -> str:
+    """A network's label is its file's name, "#", and a digest of its content. Only the digest has to agree."""
+    by_digest = {stored.rpartition("#")[2]: stored for stored in stored_labels}
+    return by_digest.get(label.rpartition("#")[2], label)
+
+
+def _points_with_rounding_errors(results: Results, points: pd.DataFrame) -> dict[Settings, Settings]:
+    """The stored points that have a value such as 4.199999999999999, by the point that was meant."""
+    numbers = points[setting_columns(points)].select_dtypes(float).fillna(0)
+    scales = numbers.abs().max().to_dict()
+    has_many_digits = numbers.map(lambda number: number != float(f"{number:.10g}")).any(axis=1)
+    stored_ids = set(points["point"])
+    found = {}
+    for run_id in points["run"][has_many_digits]:
+        stored = results.settings(run_id)
+        rounded = _rounded(stored, scales)
+        if rounded.id not in stored_ids:
+            found[rounded] = stored
+    return found
+
+
+def _rounded(point: Settings, scales: Mapping[str, float]) -> Settings:
+    """The point that was meant. `scales` holds the largest value of each setting, against which an error is judged."""
+
+    def round_all(values: Mapping[str, Any]) -> dict[str, Any]:
+        return {
+            name: meant(value, scales.get(name, 0)) if isinstance(value, float) else value
+            for name, value in values.items()
+        }
+
+    settings = round_all(point.model_dump())
+    settings["parameters"] = round_all(dict(point.parameters))
+    return point.but(**settings)

@@ -1,122 +1,500 @@
-"""Loading a user's reward term or rule, labelling it, and sending it to workers."""
+"""A user's rule or reward term: loading it, giving it a label, and handing a copy to each run and each worker.
 
+`from_file` and `from_function` are the ways in. Another kind of function needs only a class like `UserTerm`.
+"""
+
+import hashlib
 import importlib.util
+import json
 import linecache
 import pickle
 import re
 import sys
-from contextlib import suppress
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext, redirect_stdout, suppress
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from io import StringIO
 from pathlib import Path
 from types import FunctionType, ModuleType
-from typing import Any
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
 
 from spgg.errors import SpggError, TermError, suggest
-from spgg.inputs import text
-from spgg.inputs.fingerprints import Dependencies, PortableDependencies, is_users
+from spgg.inputs import data_files, text, transcripts, workspaces
+from spgg.inputs.data_files import OpenedFiles
+from spgg.inputs.fingerprints import Dependencies, Format2Dependencies, PortableDependencies
+from spgg.inputs.programs import Loaded, Program, SourceFile, Traits
+from spgg.inputs.snapshots import Snapshot
+from spgg.inputs.workspaces import Workspace
 from spgg.model import catalogue
 from spgg.model.functions import Function, Rule, describe
+from spgg.model.graphs import States
+from spgg.model.settings import Settings, digest
 from spgg.model.terms import Term
+from spgg.stacks import global_generators
 
-_LAZY_ANNOTATIONS = "from __future__ import annotations"  # what only they name is not in the copy
+# A label holds this many digits of the fingerprint. Those of format 1 hold 12.
+_LABEL_DIGITS = 10
+# The seed of the global generators while a file is run for no run in particular, as for its label.
+_IMPORT_SEED = 0
+_SAVED_ENDING = ".pickle"
+_PYTHON = f"{sys.version_info.major}.{sys.version_info.minor}"
 
 
-class Shipped(Function):
-    """Travels to workers by value, so they need none of the user's files."""
+@dataclass
+class Observation:
+    """What the copies of a function did in a rehearsal."""
+
+    opened: OpenedFiles = field(default_factory=OpenedFiles)
+    workspaces: list[Workspace] = field(default_factory=list)
+    # Each random generator that was made outside the function, with its pickled state before the run.
+    generators: list[tuple[Any, bytes]] = field(default_factory=list)
+
+
+class UserFunction(Function):
+    """A function that comes with its `Program`, so that each run gets a copy and workers need none of its files."""
+
+    PREFIX: ClassVar[str] = ""  # of its label
+    program: Program
+    workspace: Workspace
+    # The names among `files` of the data that it may read while it runs.
+    data_files: tuple[str, ...] = ()
+    # What a result folder's study.yaml needs, besides the folder, to repeat runs of this function.
+    caveats: tuple[str, ...] = ()
+
+    _original: Loaded  # as the user gave it
+    _why_it_cannot_travel: str | None = None
+    _draws_at_import = False
+    _read_at_import: frozenset[Path] = frozenset()
+    _observation: Observation | None = None
+
+    @classmethod
+    def _of(cls, program: Program, loaded: Loaded) -> Self:
+        label = f"{cls.PREFIX}{program.name}#{program.traits.fingerprint[:_LABEL_DIGITS]}"
+        made = cls(loaded.function, program.name, label)
+        made.program = program
+        made.workspace = loaded.workspace
+        made._original = loaded
+        return made
+
+    @property
+    def variable(self) -> str:
+        """What follows the colon in FILE.py:FUNCTION."""
+        return self.program.variable if self.program.source else self.name
+
+    @property
+    def may_draw(self) -> bool:
+        """False only if it certainly leaves the global random generators alone."""
+        return self.program.traits.may_draw
+
+    def for_run(self) -> Self:
+        """A copy with module variables of its own. A function that cannot be copied is used as it is."""
+        if self._why_it_cannot_travel:
+            return self
+        try:
+            copy = self._of(self.program, self.program.load())
+        except (Exception, SystemExit) as error:
+            raise self.error(f"could not be loaded for a run: {_describe_import(error)}.") from error
+        copy.label = self.label
+        copy._observation = self._observation
+        if self._observation:
+            self._observation.workspaces.append(copy.workspace)
+            with copy.workspace.entered():
+                generators = PortableDependencies(copy.function).private_generators
+            self._observation.generators += [(generator, _state_of(generator)) for generator in generators]
+        return copy
+
+    @contextmanager
+    def surroundings(self) -> Iterator[None]:
+        """Put its modules and its folder in place, for a call."""
+        watching = data_files.watching(self._observation.opened) if self._observation else nullcontext()
+        with self.workspace.entered(), watching:
+            yield
+
+    @contextmanager
+    def observed(self, observation: Observation) -> Iterator[None]:
+        """Note in `observation` what this function and its copies do. Afterwards, call `learn_from`."""
+        observation.workspaces.append(self.workspace)
+        self._observation = observation
+        try:
+            yield
+        finally:
+            self._observation = None
+
+    def learn_from(self, observation: Observation) -> None:
+        """Make it ready for a sweep: add the files that it used to those that travel with it, and to its label."""
+        if self._why_it_cannot_travel:
+            raise self._cannot_travel()
+        has_drawn = any(_state_of(generator) != before for generator, before in observation.generators)
+        if has_drawn and not self.program.traits.may_reseed:
+            raise self.error(
+                f"({self.place}) draws from a generator that was made outside it, so every seed would get the same "
+                "numbers. Draw from `world.random` or `numpy.random`, which are seeded for each run."
+            )
+        self.caveats = ()
+        for workspace in observation.workspaces:
+            self.program.files = _helper_files(workspace, self.program.source) | self.program.files
+        self._add_data_files(observation.opened)
+        self.files = self._files_for_result_folder()
+
+    def _add_data_files(self, opened: OpenedFiles) -> None:
+        """A file counts towards the label if the code spells out its name and the rehearsal read it.
+
+        A name that is computed may depend on the grid point, which a label must not. Such a file is compared with
+        the result folder's copy instead. So is one that the code names, and may read after the rehearsal's last step.
+        """
+        here = self.program.working_folder or Path.cwd()
+        code_folder = self.program.import_folder
+        named = {Path(path) for path in self.program.traits.possible_paths}
+        named |= {code_folder / path for path in named if code_folder}
+        read = data_files.existing(opened.read - opened.written, here)
+        perhaps_read = data_files.existing(named - opened.written - self._read_at_import, here)
+
+        copies = {}
+        for path in (*perhaps_read, *read):
+            if name := data_files.name_of_copy(path, here, code_folder):
+                copies[name] = (here / path).read_bytes()
+            elif path in read and not path.is_absolute():
+                raise self.error(
+                    f"reads {path}, which cannot be sent to workers: it is outside the working folder, or larger than "
+                    f"{data_files.MOST_BYTES // 2**20} MB. Give its absolute path, on a disk that all workers share."
+                )
+        self.program.files |= copies
+        self.data_files = tuple(copies)
+
+        spelt_out = {path.name for path in named}
+        versions = set()
+        for path in read:
+            if path.name not in spelt_out:
+                continue
+            with (here / path).open("rb") as file:
+                versions.add((path.name, hashlib.file_digest(file, "sha256").hexdigest()))
+            if not data_files.name_of_copy(path, here, code_folder):
+                self.caveats += (f"{self.name} reads {path}, of which this folder has no copy.",)
+        if versions:
+            self.label = f"{self._label_of_code}-{digest(repr(sorted(versions)).encode())[:6]}"
+
+    @property
+    def _label_of_code(self) -> str:
+        """The label without the part that stands for data files."""
+        code, _, _data = self.label.partition("-")
+        return code
+
+    def _files_for_result_folder(self) -> dict[str, bytes]:
+        """Files from which `from_file` makes this function again. The first is the one to name."""
+        if self.program.source:
+            files = {self.program.source.path.name: self.program.source.text.encode()} | self.program.files
+        else:
+            files = self._transcribed() | self.program.files
+        if self._is_made_again_by(files):
+            return files
+        snapshot = self._snapshot_for_workers
+        if snapshot is None or self._draws_at_import:
+            self.caveats += (
+                f"It cannot repeat the runs of {self.name}, whose copy is incomplete. Name your own file.",
+            )
+            return files
+        self.caveats += (f"{self.name} is saved as a pickle, which needs Python {_PYTHON} and the same packages.",)
+        return {self.name + _SAVED_ENDING: _saved(self.program.traits, snapshot)} | files
+
+    def _transcribed(self) -> dict[str, bytes]:
+        """A file that spells out the live function, and the files of the modules that it imports."""
+        with self._original.workspace.entered():
+            found = PortableDependencies(self._original.function)
+        return {f"{self.name}.py": transcripts.transcript(found).encode()} | workspaces.module_files(
+            found.modules.values()
+        )
+
+    def _is_made_again_by(self, files: dict[str, bytes]) -> bool:
+        """Try the files in an empty folder, as the command that repeats a result folder would."""
+        with tempfile.TemporaryDirectory() as temporary, redirect_stdout(StringIO()):
+            folder = Path(temporary).resolve()
+            workspaces.write_files(files, folder)
+            try:
+                again = _from_source(folder / next(iter(files)), self.variable, "", folder, type(self))
+            except SpggError:
+                return False
+        return again.label == self._label_of_code and again.parameters == self.parameters
 
     def had_label(self, label: str, copies: Path) -> bool:
-        """Whether the first release gave it this label. `copies` holds the files that were stored under it."""
-        found = Dependencies(self.function)
-        if label == f"{self.name}#{found.fingerprint}":
-            return True
-        # Another Python's label cannot be computed. Equal files will do, if they spell out every value that is used.
-        sources = b"".join(self.files.values()).decode(errors="replace")
-        spelled = all(line in sources and "..." not in line for line in found.values) and not found.modules
-        stored = {name: (copies / name).read_bytes() for name in self.files if (copies / name).is_file()}
-        files = {name: own.removeprefix(f"{_LAZY_ANNOTATIONS}\n".encode()) for name, own in self.files.items()}
-        return re.fullmatch(rf"{self.name}#\w{{12}}", label) is not None and spelled and stored in (files, self.files)
+        """Whether stored runs with this label used this code. `copies` holds the files that were stored under it."""
+        code_label, _, _data = label.partition("-")
+        return code_label == self._label_of_code or self.had_label_in_earlier_release(label, copies)
+
+    def had_label_in_earlier_release(self, label: str, copies: Path) -> bool:
+        """Whether an earlier release gave this label to this very code."""
+        if self.label != self._label_of_code:
+            return False  # no earlier label covered a data file
+        digits = re.fullmatch(rf"{re.escape(self.PREFIX + self.name)}#(\w+)", label)
+        if not digits:
+            return False
+        earlier = Format2Dependencies if len(digits[1]) == _LABEL_DIGITS else Dependencies
+        with self._original.workspace.entered():
+            found = earlier(self._original.function)
+        if len(digits[1]) == _LABEL_DIGITS:
+            return digits[1] == found.fingerprint[:_LABEL_DIGITS]
+        return digits[1] == found.fingerprint or self._equals_format_1_copy(found, copies)
+
+    def _equals_format_1_copy(self, found: Dependencies, copies: Path) -> bool:
+        """Another Python's bytecode label cannot be computed. An equal file will do, if it spells out every value."""
+        source = self.program.source
+        if source:
+            name, code = source.path.name, source.text
+        else:
+            name, code = f"{self.name}.py", self._transcribed()[f"{self.name}.py"].decode()
+        other_modules = {*found.modules, *found.home_modules} - {self._original.function.__module__ if source else ""}
+        if other_modules or not (copies / name).is_file():
+            return False
+        for variable, value in found.variables:
+            if isinstance(getattr(value, "py_func", value), FunctionType | ModuleType):
+                continue
+            if not isinstance(value, str | int | float) or f"{variable} = {value!r}\n" not in code:
+                return False
+        stored = (copies / name).read_bytes().decode(errors="replace")
+        return stored in (code, code.removeprefix(transcripts.LAZY_ANNOTATIONS))
+
+    @cached_property
+    def _snapshot_for_workers(self) -> Snapshot | None:
+        """For a function from a file, this is what a worker falls back on if it cannot run the file."""
+        if self.program.snapshot or self._draws_at_import:
+            return self.program.snapshot
+        with suppress(Exception), global_generators.seeded(_IMPORT_SEED):
+            return _read(self.program.load(), take_snapshot=True).snapshot
+        return None
+
+    def _cannot_travel(self) -> TermError:
+        return self.error(
+            f"uses something that cannot be sent to workers ({self._why_it_cannot_travel}). "
+            "Remove it, or name the function as FILE.py:FUNCTION."
+        )
 
     def __reduce__(self) -> tuple[Any, ...]:
-        from ray import cloudpickle
+        if self._why_it_cannot_travel:
+            raise self._cannot_travel()
+        program = replace(self.program, snapshot=self._snapshot_for_workers)
+        return _received, (type(self), program, self.label)
 
-        used = PortableDependencies(self.function).modules.values()
-        modules = [module for module in used if module in sys.modules.values()]
-        plain = (Rule if isinstance(self, Rule) else Term)(self.function, self.name, self.label)
-        for module in modules:
-            cloudpickle.register_pickle_by_value(module)
-        try:
-            return pickle.loads, (cloudpickle.dumps(plain),)
-        except (TypeError, pickle.PicklingError) as error:
-            raise self.error(f"uses something that cannot be sent to workers ({error}). Remove it.") from None
-        finally:
-            for module in modules:
-                cloudpickle.unregister_pickle_by_value(module)
+    def __deepcopy__(self, memo: Any) -> Self:
+        return self  # nothing changes it during a run
 
 
-class UserTerm(Shipped, Term):
-    PREFIX = ""
+class UserTerm(UserFunction, Term):
+    """A reward term of the user's."""
+
+    def table(self, settings: Settings, states: States) -> np.ndarray:
+        """From a fresh copy, so that a value which the term keeps from one grid point does not reach the next."""
+        with global_generators.seeded(_IMPORT_SEED):
+            copy = self.for_run()
+        return Term.table(copy, settings, states)
+
+    def probe(self, settings: Settings) -> None:
+        """On one copy throughout, to catch a term whose value depends on its earlier calls."""
+        with global_generators.seeded(_IMPORT_SEED):
+            copy = self.for_run()
+        with copy.surroundings():
+            Term(copy.function, self.name).probe(settings)
 
 
-class UserRule(Shipped, Rule):
+class UserRule(UserFunction, Rule):
+    """A rule of the user's."""
+
     PREFIX = catalogue.USERS
 
 
-Kind = type[UserTerm] | type[UserRule]
+Kind = type[UserFunction]
 
 
-def from_function(function: Any, files: dict[str, bytes] | None = None, kind: Kind = UserTerm) -> Shipped:
+def _received(kind: Kind, program: Program, label: str) -> UserFunction:
+    """The function as it arrives on a worker."""
+    program = program.unpacked()
+    with global_generators.seeded(_IMPORT_SEED):
+        received = kind._of(program, program.load())
+    received.label = label
+    return received
+
+
+def from_function(function: Any, kind: Kind = UserTerm) -> UserFunction:
+    """Take a function object as it is now. Later changes to its variables do not reach the runs."""
     if not isinstance(function, FunctionType) or not function.__name__.isidentifier():
         raise TermError(f"The {kind.NOUN} {function!r} is not a named function. Define it with `def`.")
-    found, name = PortableDependencies(function), function.__name__
-    files = files or {f"{name}.py": "\n".join(dict.fromkeys([_LAZY_ANNOTATIONS, *found.statements])).encode()}
-    return kind(
-        function, name, f"{kind.PREFIX}{name}#{found.fingerprint[:10]}", files
-    )  # the first release's have 12 digits
+    original = Loaded(function, Workspace())
+    reading = _read(original, take_snapshot=True)
+    program = Program(function.__name__, reading.traits, snapshot=reading.snapshot)
+    # Even its trial calls go to a copy, so that the user's function, and with it the label, stays as it was.
+    made = kind._of(program, program.load() if reading.snapshot else original)
+    made._original = original
+    made._why_it_cannot_travel = reading.pickling_problem
+    return made
 
 
-def from_file(reference: str, base: Path, kind: Kind = UserTerm) -> Shipped:
-    """Run FILE.py and take FUNCTION from it. The name may be left out if the file defines only one."""
-    file, _, name = reference.rpartition(":") if not reference.endswith(".py") else (reference, "", "")
+def from_file(reference: str, base: Path, kind: Kind = UserTerm) -> UserFunction:
+    """Load FILE.py:FUNCTION, where FILE starts from `base`. The name may be left out if the file defines only one."""
+    if reference.endswith((".py", _SAVED_ENDING)):
+        file, name = reference, ""
+    else:
+        file, _, name = reference.rpartition(":")
     if not file:
         raise TermError(f"A {kind.NOUN} cannot be {reference!r}. Give FILE.py:FUNCTION.")
     path = (base / Path(file).expanduser()).resolve()
-    source = _source(path)
-    linecache.cache[str(path)] = len(source), None, source.splitlines(keepends=True), str(path)
-    module = ModuleType(f"spgg_term_{path.stem}")
-    module.__file__ = str(path)
-    before, cached = set(sys.modules), sys.dont_write_bytecode
-    sys.modules[module.__name__] = module
-    sys.path.insert(0, str(path.parent))
-    linecache.checkcache()
-    sys.dont_write_bytecode = True  # a cached helper would hide an edit made within the same second
-    try:
-        exec(compile(source, str(path), "exec"), vars(module))
-    except (Exception, SystemExit) as error:
-        raise TermError(f"The {kind.NOUN}'s file {file} raised {describe(error)}.") from error
-    finally:
-        sys.path.remove(str(path.parent))
-        sys.dont_write_bytecode = cached
-        helpers = [sys.modules.pop(n) for n in set(sys.modules) - before if _beside(sys.modules[n], path)]
+    # A result folder keeps a function's data files beside its copy, in inputs/DIGEST.
+    is_stored_copy = path.parent.parent.name == "inputs" and re.fullmatch("[0-9a-f]{12}", path.parent.name)
+    working_folder = path.parent if is_stored_copy else Path.cwd()
+    if path.suffix == _SAVED_ENDING:
+        return _from_saved(path, working_folder, kind)
+    return _from_source(path, name, file, working_folder, kind)
 
-    functions = {n: f for n, f in vars(module).items() if isinstance(f, FunctionType)}
+
+def _from_source(path: Path, name: str, file: str, working_folder: Path, kind: Kind) -> UserFunction:
+    """`file` is the path as the user wrote it, for messages."""
+    source = SourceFile(path, _read_source(path))
+    opened = OpenedFiles()
+
+    def run_file() -> tuple[ModuleType, Workspace, bool]:
+        """Also tells whether the file touched the global generators."""
+        workspace = Workspace(path.parent, working_folder)
+        with global_generators.seeded(_IMPORT_SEED), data_files.watching(opened):
+            before = global_generators.states()
+            try:
+                module = source.run(workspace)
+            except (Exception, SystemExit) as error:
+                raise TermError(f"The {kind.NOUN}'s file {file} raised {_describe_import(error)}.") from error
+            return module, workspace, global_generators.states() != before
+
+    linecache.checkcache()  # a helper file may have been edited since Python last read its source
+    libraries = global_generators.libraries()
+    module, workspace, has_drawn = run_file()
+    name = _choose_function(module, name, file)
+    with redirect_stdout(StringIO()):
+        if global_generators.libraries() != libraries:  # it imported PyTorch or Numba, which was then not seeded
+            module, workspace, has_drawn = run_file()
+        loaded = Loaded(vars(module)[name], workspace)
+        reading = _read(loaded)
+        second_module, second_workspace, _ = run_file()
+    if not loaded.function.__name__.isidentifier():
+        raise TermError(f"The {kind.NOUN} {loaded.function!r} is not a named function. Define it with `def`.")
+
+    program = Program(
+        loaded.function.__name__,
+        reading.traits,
+        source=source,
+        variable=name,
+        files=reading.module_files | _helper_files(workspace, source),
+        import_folder=path.parent,
+        working_folder=working_folder,
+    )
+    program.files.pop(path.name, None)
+    read_at_import = data_files.existing(opened.read - opened.written, working_folder)
+    for data_file in read_at_import:
+        if name_of_copy := data_files.name_of_copy(data_file, working_folder, path.parent):
+            program.files[name_of_copy] = (working_folder / data_file).read_bytes()
+
+    made = kind._of(program, loaded)
+    made._draws_at_import = has_drawn
+    made._read_at_import = frozenset(read_at_import)
+    if _read(Loaded(vars(second_module)[name], second_workspace)).traits != reading.traits:
+        # Each import gives other values, say from the clock. The runs get those that the label stands for.
+        frozen = _read(loaded, take_snapshot=True)
+        made.program = replace(program, source=None, snapshot=frozen.snapshot)
+        made._why_it_cannot_travel = frozen.pickling_problem
+        made._draws_at_import = False
+    return made
+
+
+class _Reading(NamedTuple):
+    """What following the names in a function gave."""
+
+    traits: Traits
+    module_files: dict[str, bytes]  # of the user's modules that it uses
+    snapshot: Snapshot | None = None
+    pickling_problem: str | None = None
+
+
+def _read(loaded: Loaded, take_snapshot: bool = False) -> _Reading:
+    with loaded.workspace.entered(), global_generators.seeded(_IMPORT_SEED):
+        found = PortableDependencies(loaded.function)
+        if any(found.logs):  # what earlier runs appended to them is no edit
+            found = PortableDependencies(loaded.function, described_as_empty=frozenset(map(id, found.logs)))
+        used_modules = (found.modules | found.home_modules).values()
+        reading = _Reading(Traits.of(found), workspaces.module_files(used_modules))
+        if not take_snapshot:
+            return reading
+        try:
+            snapshot = Snapshot.of(loaded.function, found.modules, found.logs)
+            snapshot.restore()
+        except Exception as error:  # objects refuse pickling with errors of any kind
+            return reading._replace(pickling_problem=str(error))
+        return reading._replace(snapshot=snapshot)
+
+
+def _choose_function(module: ModuleType, name: str, file: str) -> str:
+    """The name that was asked for, or that of the file's only function."""
+    functions = [variable for variable, value in vars(module).items() if isinstance(value, FunctionType)]
     if not name and len(functions) == 1:
-        (name,) = functions
+        return functions[0]
     if name not in functions:
         remedy = suggest(name, functions) if functions else "Define one with `def`."
         raise SpggError(f"{file} has no function {name!r}. Give {file}:FUNCTION. {remedy}")
-    paths = [Path(str(helper.__file__)) for helper in helpers if helper is not module]
-    files = {path.name: source.encode()} | {str(p.relative_to(path.parent)): p.read_bytes() for p in paths}
-    return from_function(functions[name], files, kind)
+    return name
 
 
-def _source(path: Path) -> str:
+def _helper_files(workspace: Workspace, source: SourceFile | None) -> dict[str, bytes]:
+    """The files of the modules that were imported in a workspace, without the function's own."""
+    files = workspaces.module_files(workspace.modules.values())
+    return {name: content for name, content in files.items() if not source or name != source.path.name}
+
+
+def _read_source(path: Path) -> str:
+    """A Python file's text. Bytes of an unknown code page do no harm in a comment, and are refused elsewhere."""
     source = text.read(path, limit=2**20)
-    if text.UNKNOWN.search(source):
-        with suppress(SyntaxError, UnicodeError):  # the file may declare its code page
-            return importlib.util.decode_source(path.read_bytes())
+    if not text.UNKNOWN.search(source):
+        return source
+    with suppress(SyntaxError, UnicodeError):  # the file may declare its code page
+        return importlib.util.decode_source(path.read_bytes())
     comment = re.compile(r"#[^'\"]*$|^\s*#.*")
-    lines = [comment.sub("", line) if text.UNKNOWN.search(line) else line for line in source.split("\n")]
-    return "\n".join(text.require_known(line, f"{path}, line {number}") for number, line in enumerate(lines, 1))
+    lines = []
+    for number, line in enumerate(source.split("\n"), start=1):
+        kept = comment.sub("", line) if text.UNKNOWN.search(line) else line
+        lines.append(text.require_known(kept, f"{path}, line {number}"))
+    return "\n".join(lines)
 
 
-def _beside(module: ModuleType, path: Path) -> bool:
-    return is_users(module) and Path(str(module.__file__)).is_relative_to(path.parent)
+def _describe_import(error: BaseException) -> str:
+    """`describe`, for an error that came up through spgg's own frames before it reached the user's file."""
+    frames = error.__traceback__
+    while frames and frames.tb_next and not workspaces.is_users_path(frames.tb_next.tb_frame.f_code.co_filename):
+        frames = frames.tb_next
+    return describe(error.with_traceback(frames))
+
+
+def _state_of(generator: Any) -> bytes:
+    return pickle.dumps(generator)
+
+
+def _saved(traits: Traits, snapshot: Snapshot) -> bytes:
+    """A function as a file: a line of JSON that describes it, and then the pickle."""
+    header = {"python": _PYTHON, "traits": traits._asdict(), "logs": len(snapshot.logs)}
+    return json.dumps(header).encode() + b"\n" + snapshot.pickled
+
+
+def _from_saved(path: Path, working_folder: Path, kind: Kind) -> UserFunction:
+    """Load what `_saved` wrote. Like running a Python file, this runs code."""
+    first_line, _, pickled = text.read_bytes(path, limit=2**31).partition(b"\n")
+    try:
+        header = json.loads(first_line)
+        python = header["python"]
+        snapshot = Snapshot(pickled, [[] for _ in range(header["logs"])])
+        traits = Traits(**header["traits"])
+    except (ValueError, KeyError, TypeError):
+        raise SpggError(f"{path} is not a function that spgg saved. Give FILE.py:FUNCTION.") from None
+    if python != _PYTHON:
+        raise SpggError(f"{path} needs Python {python}, and this is {_PYTHON}. Use that, or give FILE.py:FUNCTION.")
+    program = Program(path.stem, traits, snapshot=snapshot, import_folder=path.parent, working_folder=working_folder)
+    try:
+        return kind._of(program, program.load())
+    except SpggError:
+        raise
+    except Exception as error:
+        raise SpggError(f"Cannot load {path} ({error}). Install the packages that it was saved with.") from error

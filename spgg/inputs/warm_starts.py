@@ -1,52 +1,76 @@
-"""Stored policies as the first policies of new runs."""
+"""Reading the stored policies that new runs begin from (`--warm-start`)."""
 
 import zipfile
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from spgg.errors import SpggError
 from spgg.model.catalogue import LEARNERS
 from spgg.model.games import GAMES
 from spgg.model.starts import ANY_SEED, WarmStart
 from spgg.store import columns
-from spgg.store.results import load
+from spgg.store.results import Results, load
 
 
 def read(reference: str, base: Path) -> WarmStart:
-    """DIR, or DIR@NAME=VALUE@… to choose within it, or a policies file from a result folder's inputs."""
-    place, filters = reference, {}
-    while not (base / place).exists() and "=" in place.rpartition("@")[2] and "@" in place:
-        place, _, condition = place.rpartition("@")
-        name, _, value = condition.partition("=")
-        filters[name.replace("-", "_")] = value
-    path = base / Path(place).expanduser()
+    """The policies of one grid point. Paths start from `base`.
+
+    `reference` is a result folder DIR, or DIR@NAME=VALUE@… to choose within it, or a file from a folder's inputs.
+    """
+    folder, filters = _split(reference, base)
+    path = base / Path(folder).expanduser()
     if path.is_file():
-        return _saved(path)
+        return _from_copy(path)
 
     results = load(path)
     runs = results.table.loc[results.select(**filters).index]
     runs = runs[runs["algorithm"].isin(LEARNERS)]
     if runs.empty:
         raise SpggError(f"{reference} has no run of {', '.join(LEARNERS)} to start from. See its runs.csv.")
-    if names := columns.varying(runs, columns.setting_columns(runs)):
-        example = "".join(f"@{columns.public_names(runs).get(name, name)}={runs[name].iloc[0]}" for name in names)
-        raise SpggError(f"{reference} holds {runs['point'].nunique()} grid points. Choose one, as in {place}{example}.")
-    settings, weights = results.settings(runs["run"].iloc[0]), results.weights(runs)
-    main = GAMES[settings.game].main
+    if varying := columns.varying(runs, columns.setting_columns(runs)):
+        public = columns.public_names(runs)
+        example = folder + "".join(f"@{public.get(name, name)}={runs[name].iloc[0]}" for name in varying)
+        raise SpggError(f"{reference} holds {runs['point'].nunique()} grid points. Choose one, as in {example}.")
+    return _from_runs(results, runs)
+
+
+def _split(reference: str, base: Path) -> tuple[str, dict[str, str]]:
+    """The path and the NAME=VALUE conditions. These are taken off the end, since a path may itself hold an "@"."""
+    path = reference
+    filters = {}
+    while not (base / path).exists():
+        before, at_sign, condition = path.rpartition("@")
+        name, equals_sign, value = condition.partition("=")
+        if not at_sign or not equals_sign:
+            break
+        filters[name.replace("-", "_")] = value
+        path = before
+    return path, filters
+
+
+def _from_runs(results: Results, runs: pd.DataFrame) -> WarmStart:
+    """From the runs of one grid point. A single run serves every seed. Of several, each serves its own seed."""
+    first_run = runs["run"].iloc[0]
+    settings = results.settings(first_run)
+    weights = results.weights(runs)
     if len(runs) == 1:
-        source, by_seed = runs["run"].iloc[0], {ANY_SEED: weights[runs["run"].iloc[0]]}
+        source_id = first_run
+        weights_by_seed = {ANY_SEED: weights[first_run]}
     else:
-        source, by_seed = settings.id, {int(s): weights[run] for run, s in zip(runs["run"], runs["seed"], strict=True)}
-    return WarmStart(
-        f"policy:{main}={getattr(settings, main):g}#{source}", settings.algorithm, settings.hidden, by_seed
-    )
+        source_id = settings.id
+        weights_by_seed = {int(seed): weights[run] for run, seed in zip(runs["run"], runs["seed"], strict=True)}
+    main_setting = GAMES[settings.game].main
+    label = f"policy:{main_setting}={getattr(settings, main_setting):g}#{source_id}"
+    return WarmStart(label, settings.algorithm, settings.hidden, weights_by_seed)
 
 
-def _saved(path: Path) -> WarmStart:
+def _from_copy(path: Path) -> WarmStart:
+    """From the file that a sweep left in its folder's inputs."""
     try:
         with np.load(path) as saved:
-            weights = dict(zip(saved["seeds"].tolist(), saved["weights"], strict=True))
-            return WarmStart(str(saved["label"]), str(saved["algorithm"]), int(saved["hidden"]), weights)
+            weights_by_seed = dict(zip(saved["seeds"].tolist(), saved["weights"], strict=True))
+            return WarmStart(str(saved["label"]), str(saved["algorithm"]), int(saved["hidden"]), weights_by_seed)
     except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
         raise SpggError(f"{path} holds no stored policies. Give a result folder.") from None

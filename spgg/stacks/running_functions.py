@@ -1,12 +1,12 @@
-"""A user's generator, a rule or a term, as it goes through one run."""
+"""A user's function as it goes through one run.
 
-import random
-import sys
+`load_for_run` gives a run its own copy of any kind of function. `RunningFunction` steps one that is a generator,
+such as a rule or a term with memory.
+"""
+
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
-
-import numpy as np
+from typing import Any, TypeVar
 
 from spgg.errors import TermError
 from spgg.model import streams
@@ -14,60 +14,73 @@ from spgg.model.functions import Function, describe
 from spgg.model.graphs import Graph
 from spgg.model.settings import Run
 from spgg.model.world import MOST_SERIES, Scene, World
+from spgg.stacks import global_generators
+
+SomeFunction = TypeVar("SomeFunction", bound=Function)
+
+# The occasions on which user code may draw from the global generators. Each has its own seed.
+WHILE_RUNNING = 1
+AT_IMPORT = 2
+IN_ONE_CALL = 3
 
 
-def _global_generators() -> dict[str, tuple[Any, Any, Any]]:
-    """How to seed, get and set each. PyTorch's counts once the user's code has imported it."""
-    found: dict[str, Any] = {
-        "python": (random.seed, random.getstate, random.setstate),
-        "numpy": (np.random.seed, np.random.get_state, np.random.set_state),
-    }
-    if own := getattr(sys.modules.get("torch"), "default_generator", None):
-        found["torch"] = own.manual_seed, own.get_state, own.set_state
-    return found
+def global_seed(seed: int, purpose: int, *occasion: int) -> int:
+    """The seed of the global generators, from the run's seed and the function's stream (such as `streams.RULE`)."""
+    return int(streams.generator(seed, purpose, *occasion).integers(2**32))
+
+
+def load_for_run(function: SomeFunction, seed: int, purpose: int) -> SomeFunction:
+    """A copy whose module variables no other run shares. What its file draws at import follows from the seed."""
+    with global_generators.seeded(global_seed(seed, purpose, AT_IMPORT)):
+        return function.for_run()
 
 
 class RunningFunction:
+    """A user's generator with the world that it sees. `purpose` names its random stream, such as `streams.RULE`."""
+
     def __init__(self, function: Function, run: Run, graph: Graph, purpose: int) -> None:
-        self.function, self.world = function, World(graph, streams.generator(run.seed, purpose))
-        self._steps = function.function(**{function.supplied()[0]: self.world} | function.values(run.settings))
-        self._seed = int(streams.generator(run.seed, purpose, 1).integers(2**32))
-        self._states: dict[str, Any] = {}
-        self._names: set[str] = set()
+        self.function = load_for_run(function, run.seed, purpose)
+        self.world = World(graph, streams.generator(run.seed, purpose))
+        world_argument = function.supplied()[0]
+        arguments = {world_argument: self.world} | function.values(run.settings)
+        self._generator = self.function.function(**arguments)
+        self._global_generators = global_generators.GlobalGenerators(global_seed(run.seed, purpose, WHILE_RUNNING))
+        self._series_names: set[str] = set()
 
     @contextmanager
     def in_hand(self) -> Iterator[None]:
-        """The global generators are the run's own meanwhile, so code that draws from them repeats too."""
-        generators = _global_generators()
-        outside = {name: get() for name, (_, get, _) in generators.items()}
-        for name, (seed, _, put) in generators.items():
-            put(self._states[name]) if name in self._states else seed(self._seed)
-        try:
+        """The run's turn: its modules, its folder and its global generators are in place. Call `resume` inside."""
+        with self.function.surroundings(), self._global_generators.in_place():
             yield
-        finally:
-            for name, (_, get, put) in generators.items():
-                self._states[name] = get()
-                put(outside[name])
 
     def resume(self, step: int, scene: Scene, may_end: bool = False) -> tuple[Any, dict[str, float]]:
-        """What it yields next, and what it recorded on the way."""
-        line = self._steps.gi_frame.f_lineno if self._steps.gi_frame else 0
+        """Show the generator this step. Returns what it yields next, and what it recorded on the way.
+
+        With `may_end`, a generator that returns gives None. Without, that is the user's mistake.
+        """
+        frame = self._generator.gi_frame
+        paused_at_line = frame.f_lineno if frame else 0
         self.world._show(step, scene)
         try:
-            value: Any = next(self._steps, None) if may_end else next(self._steps)
+            yielded: Any = next(self._generator, None) if may_end else next(self._generator)
         except StopIteration:
-            place = f"{self.function.function.__code__.co_filename}, after line {line}"
+            place = f"{self._generator.gi_code.co_filename}, after line {paused_at_line}"
             raise self.function.error(f"ended at step {step} ({place}). Yield inside `while True:`.") from None
         except (Exception, SystemExit) as error:
             raise self.function.error(f"raised {describe(error)} at step {step}.") from error
-        recorded, self.world._recorded = self.world._recorded, {}
-        self._names.update(recorded)
-        if len(self._names) > MOST_SERIES:
-            raise self.refusal(f"recorded {len(self._names)} series", f"Record {MOST_SERIES} at most")
-        if hasattr(value, "detach"):  # a tensor
-            value = value.detach().cpu().numpy()
-        return value, recorded
+
+        recorded = self.world._recorded
+        self.world._recorded = {}
+        self._series_names.update(recorded)
+        if len(self._series_names) > MOST_SERIES:
+            raise self.refusal(f"recorded {len(self._series_names)} series", f"Record {MOST_SERIES} at most")
+        if hasattr(yielded, "detach"):  # a PyTorch tensor
+            yielded = yielded.detach().cpu().numpy()
+        return yielded, recorded
 
     def refusal(self, what: str, remedy: str) -> TermError:
-        place = f"{self._steps.gi_code.co_filename}, line {self._steps.gi_frame.f_lineno}"
+        """An error about what the generator has just done, which names the line where it is paused."""
+        place = self._generator.gi_code.co_filename
+        if self._generator.gi_frame:
+            place += f", line {self._generator.gi_frame.f_lineno}"
         return self.function.error(f"{what} at step {self.world.step} ({place}). {remedy}.")

@@ -1,74 +1,124 @@
 """The user's reward term where no table can hold it: it is called on all agents of a run, once for each step."""
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from typing import NamedTuple
 
 import numpy as np
 
 from spgg.errors import TermError
-from spgg.model import streams, terms
+from spgg.model import rewards, streams, terms
+from spgg.stacks import global_generators
 from spgg.stacks.record import History
-from spgg.stacks.running_functions import RunningFunction
+from spgg.stacks.running_functions import IN_ONE_CALL, RunningFunction, global_seed, load_for_run
 from spgg.stacks.stack import Stack
+
+# Makes a new array of every agent's payoff. It is called only if the term reads them.
+Payoffs = Callable[[], np.ndarray]
 
 
 class PaidAgents(NamedTuple):
-    """A `Scene` for `World`. `added` has the terms' values by state, and `extra` by agent."""
+    """The agents of one run at one step, as a `World` shows them (a `Scene`)."""
 
-    states: np.ndarray
-    payoffs: Callable[[], np.ndarray]  # a new array each time
-    added: np.ndarray
-    extra: np.ndarray | float = 0.0
+    states: np.ndarray  # each agent's place in `Graph.states`
+    payoffs: Payoffs
+    added: np.ndarray  # the sum of the local terms, for each state
+    extra: np.ndarray | float = 0.0  # the whole-lattice term, for each agent
 
     def rewards(self) -> np.ndarray:
-        return self.payoffs() + self.added.take(self.states) + self.extra
+        """Each agent's payoff with all terms added."""
+        return rewards.total(self.payoffs(), self.added.take(self.states), self.extra)
+
+
+class _Result(NamedTuple):
+    """What a term gave for one run at one step."""
+
+    step: int
+    values: np.ndarray
 
 
 class WholeLatticeTerm:
+    """Gives the term's values for each run of a stack. The term is a plain function, or a generator with memory.
+
+    With a `history`, a run whose term fails is noted there and is paid 0, so that the other runs go on.
+    `begun` holds the seed and the first strategies of an environment's episode, which replace those of the run.
+    """
+
     def __init__(
         self, stack: Stack, history: History | None = None, begun: tuple[int, np.ndarray] | None = None
     ) -> None:
-        """With a `history`, a run whose term fails is noted there and pays 0.
-
-        `begun` has the seed and the start of an environment's episode, in place of the run's own.
-        """
         assert stack.term
-        self.stack, self.term, self.history, self._begun = stack, stack.term, history, begun
-        self._values = [self.term.values(run.settings) for run in stack.runs]
-        self._latest: dict[int, tuple[int, np.ndarray]] = {}
-        self._scripts = [
-            RunningFunction(self.term, run._replace(seed=begun[0]) if begun else run, graph, streams.TERM)
-            for run, graph in zip(stack.runs, stack.graphs, strict=True)
-            if self.term.is_generator
-        ]
+        self.stack = stack
+        self.term = stack.term
+        self.history = history
+        self._runs = list(stack.runs)
+        self._episode_start = None
+        if begun:
+            episode_seed, self._episode_start = begun
+            self._runs = [run._replace(seed=episode_seed) for run in stack.runs]
+        self._arguments = [self.term.values(run.settings) for run in stack.runs]
+        self._may_draw = getattr(self.term, "may_draw", True)
+        # By place in the stack. A run's copy of the term is loaded when it is first needed.
+        self._plain_terms: dict[int, terms.Term] = {}
+        self._generators: dict[int, RunningFunction] = {}
+        self._latest: dict[int, _Result] = {}
 
-    def at(self, run: int, step: int, states: np.ndarray, payoffs: Callable[[], np.ndarray]) -> np.ndarray:
-        if self._scripts and self._latest.get(run, (None,))[0] == step:
-            return self._latest[run][1]
-        graph, failures = self.stack.graphs[run], self.history.failures if self.history else {}
+    def at(self, run: int, step: int, states: np.ndarray, payoffs: Payoffs) -> np.ndarray:
+        """The term's value for each agent of a run, which is given by its place in the stack.
+
+        Asking again for the latest step does not call the term again, since a term may count its calls.
+        """
+        failures = self.history.failures if self.history else {}
+        if run in failures:
+            return np.zeros(self.stack.graphs[run].agents)
+        if run in self._latest and self._latest[run].step == step:
+            return self._latest[run].values
+        evaluate = self._resume_generator if self.term.is_generator else self._call_plain_term
         try:
-            if run in failures:
-                return np.zeros(graph.agents)
-            if not self._scripts:
-                return self.term.per_agent(self._values[run], graph, states, payoffs, step).astype(float, copy=False)
-            if step and run not in self._latest:  # a term sees the start, even where no reward is paid for it
-                first = self._begun[1] if self._begun else self.stack.start(run)
-                game = self.stack.runs[run].settings.make_game()
-                self._resume(run, 0, graph.states_of(first), lambda: game.payoffs(graph, first))
-            return self._resume(run, step, states, payoffs)
+            values = evaluate(run, step, states, payoffs)
         except TermError as error:
             failures[run] = str(error)
             if self.history is None or len(failures) == len(self.stack):
                 raise
-            return np.zeros(graph.agents)
+            return np.zeros(self.stack.graphs[run].agents)
+        self._latest[run] = _Result(step, values)
+        return values
 
-    def _resume(self, run: int, step: int, states: np.ndarray, payoffs: Callable[[], np.ndarray]) -> np.ndarray:
-        script, graph = self._scripts[run], self.stack.graphs[run]
-        with script.in_hand():
-            value, recorded = script.resume(step, PaidAgents(states, payoffs, self.stack.added(run)))
-        if problem := terms.fault(value, (graph.agents,), graph.shape):
-            raise script.refusal(f"yielded {problem[0]}", f"Yield {problem[1]}")
+    def _call_plain_term(self, run: int, step: int, states: np.ndarray, payoffs: Payoffs) -> np.ndarray:
+        """The global generators are seeded from the run's seed and the step, so a checkpoint need not hold them."""
+        seed = self._runs[run].seed
+        if run not in self._plain_terms:
+            self._plain_terms[run] = load_for_run(self.term, seed, streams.TERM)
+        # Lending the generators takes about as long as a learner's step, so plain arithmetic goes without.
+        randomness = (
+            global_generators.seeded(global_seed(seed, streams.TERM, IN_ONE_CALL, step))
+            if self._may_draw
+            else nullcontext()
+        )
+        with randomness:
+            term = self._plain_terms[run]
+            values = term.per_agent(self._arguments[run], self.stack.graphs[run], states, payoffs, step)
+        return values.astype(float, copy=False)
+
+    def _resume_generator(self, run: int, step: int, states: np.ndarray, payoffs: Payoffs) -> np.ndarray:
+        graph = self.stack.graphs[run]
+        if run not in self._generators:
+            self._generators[run] = RunningFunction(self.term, self._runs[run], graph, streams.TERM)
+            if step > 0:
+                self._show_start(run)
+        generator = self._generators[run]
+        with generator.in_hand():
+            yielded, recorded = generator.resume(step, PaidAgents(states, payoffs, self.stack.added(run)))
+        if fault := terms.fault(yielded, (graph.agents,), graph.shape):
+            found, wanted = fault
+            raise generator.refusal(f"yielded {found}", f"Yield {wanted}")
         if self.history:
             self.history.note(run, step, recorded)
-        self._latest[run] = step, np.broadcast_to(np.ravel(value), graph.agents).astype(float)
-        return self._latest[run][1]
+        return np.broadcast_to(np.ravel(yielded), graph.agents).astype(float)
+
+    def _show_start(self, run: int) -> None:
+        """A generator sees the start under every algorithm, even one that pays no reward for it."""
+        graph = self.stack.graphs[run]
+        game = self._runs[run].settings.make_game()
+        start = self.stack.start(run) if self._episode_start is None else self._episode_start
+        self._resume_generator(run, 0, graph.states_of(start), lambda: game.payoffs(graph, start))

@@ -13,128 +13,155 @@ from typing import Any
 import pandas as pd
 
 from spgg import __version__
-from spgg.algorithms import play, training
+from spgg.algorithms import rehearsals, training
+from spgg.inputs import programs
 from spgg.inputs.aliases import Aliases
 from spgg.inputs.grid import Grid, unused
-from spgg.model.functions import Rule
+from spgg.inputs.user_code import UserFunction
 from spgg.model.settings import Run
 from spgg.store import trial_files
 from spgg.store.files import writing
 from spgg.store.folder import Folder
 from spgg.store.results import Results, load
 from tune_jobs import analyses
-from tune_jobs.sweeps import compute, planning, sessions, study_files
+from tune_jobs.sweeps import compute, planning, sessions, stored_code, study_files
 from tune_jobs.sweeps.collector import Collector, Work
 from tune_jobs.sweeps.console import Console, stop_on_signals
 from tune_jobs.sweeps.events import Task
 from tune_jobs.sweeps.tensorboard_runs import TensorBoardWriter
 
 NOT_RUN = "The sweep stopped before this run."
-
-
-def _versions() -> dict[str, str]:
-    packages = {
-        name: importlib.metadata.version(name) for name in ("ray", "torch", "numpy", "numba", "scipy", "networkx")
-    }
-    return {"spgg": __version__, "python": platform.python_version()} | packages
+_RECORDED_PACKAGES = ("ray", "torch", "numpy", "numba", "scipy", "networkx")
 
 
 class Sweep:
-    """Ray starts with the first missing run, and serves every later call of `run`."""
+    """Make one with `open`. Then call `describe`, `run` as often as needed, and `finish`.
+
+    Ray starts with the first missing run, and serves every later call of `run`.
+    """
 
     def __init__(
         self,
         folder: Folder,
-        inputs: Mapping[str, Any],
+        grids: Sequence[Grid],
         request: compute.Request,
         worker_bytes: int,
         console: Console,
-        keep_every: int,
     ) -> None:
-        self.folder, self.request, self.console = folder, request, console
-        self.stored, self.tensorboard = folder.stored_runs(), TensorBoardWriter(folder.path)
-        self.as_stored = Aliases(load(folder.path), inputs)
-        self.inputs = {**inputs, **{old: inputs[label] for label, old in self.as_stored.labels.items()}}
-        self.failures: dict[Run, str] = {}
-        self._finals: dict[Path, pd.Series] = {}
-        self.keep_every, self.work = keep_every, Work()
-        self._worker_bytes, self._undo = worker_bytes, ExitStack()
-        self._idle = self._undo.enter_context(ThreadPoolExecutor(1))
-        self._session: tuple[sessions.Session, compute.Compute] | None = None
+        self.folder = folder
+        self.request = request
+        self.console = console
+        self.keep_every = _keep_every(grids)
+        self.stored = folder.stored_runs()  # their ids
+        self.failures: dict[Run, str] = {}  # with the reason
+        self.tensorboard = TensorBoardWriter(folder.path)
+        self.work = Work()
         for note in folder.notes:
             console.say(note)
+
+        results = load(folder.path)
+        inputs = _inputs_of(grids)
+        self.as_stored = Aliases(results, inputs)
+        self.inputs = inputs | {stored: inputs[label] for label, stored in self.as_stored.labels.items()}
+        stored_code.check(results, grids, self.inputs, self.as_stored, console)
+
+        self._worker_bytes = worker_bytes
+        self._finals_by_trial: dict[Path, pd.Series] = {}
+        self._cleanup = ExitStack()
+        self._background = self._cleanup.enter_context(ThreadPoolExecutor(1))
+        self._connection: tuple[sessions.Session, compute.Compute] | None = None
 
     @classmethod
     @contextmanager
     def open(
         cls, out: Path, grids: Sequence[Grid], request: compute.Request, console: Console, command: str
     ) -> Iterator["Sweep"]:
-        inputs = {label: content for grid in grids for label, content in grid.inputs.items()}
-        keep_every, points = min(grid.keep_every for grid in grids), (point for grid in grids for point in grid.points)
-        need = planning.worker_bytes(points, inputs, request.memory(), keep_every)
-        unused(grids)
-        for grid in grids:
-            grid.probe()
-            for stack in (s for label, own in grid.inputs.items() if isinstance(own, Rule) for s in grid.ends(label)):
-                play.rehearse(stack)
+        """Check the grids and try the user's code. Only then is the folder made, or locked if it exists."""
+        programs.refuse_sweep_at_import()
+        points = (point for grid in grids for point in grid.points)
+        worker_bytes = planning.worker_bytes(points, _inputs_of(grids), request.memory(), _keep_every(grids))
+        unused(grids)  # which refuses a setting whose graph or game was not chosen
+        rehearsals.rehearse(grids)
         with Folder.open(out) as folder, stop_on_signals():
-            sweep = cls(folder, inputs, request, need, console, keep_every)
+            sweep = cls(folder, grids, request, worker_bytes, console)
             started = datetime.now(UTC).isoformat(timespec="seconds")
             folder.manifest["sweeps"].append({"command": command, "started": started, "versions": _versions()})
-            with sweep._undo:
+            with sweep._cleanup:
                 yield sweep
 
     def describe(self, grids: Sequence[Mapping[str, Any]], command: str, record: Mapping[str, Any]) -> None:
-        """Write the `study.yaml` that repeats these grids, and the folder's earlier finished ones."""
-        sweeps = self.folder.manifest["sweeps"]
-        sweeps[-1] |= {"kind": command, "grids": list(grids), "finished": False, **record}
-        earlier = [
-            grid for sweep in sweeps if sweep.get("finished") and sweep["kind"] == command for grid in sweep["grids"]
-        ]
-        every = [*earlier, *grids]
-        study_files.write(self.folder.path, [g for at, g in enumerate(every) if g not in every[:at]], command)
+        """Write the `study.yaml` that repeats these grids and the folder's earlier finished ones.
+
+        `command` is "run" or "threshold". `record` goes into the manifest's entry for this sweep.
+        """
+        *earlier_sweeps, this_sweep = self.folder.manifest["sweeps"]
+        this_sweep.update({"kind": command, "grids": list(grids), "finished": False, **record})
+        functions = [content for content in self.inputs.values() if isinstance(content, UserFunction)]
+        caveats = list(dict.fromkeys(caveat for function in functions for caveat in function.caveats))
+        if caveats:
+            this_sweep["caveats"] = caveats
+        for caveat in caveats:
+            self.console.say(f"Note on {study_files.FILE}: {caveat}")
+
+        repeated = [sweep for sweep in earlier_sweeps if sweep.get("finished") and sweep["kind"] == command]
+        distinct_grids = []
+        all_caveats = []
+        for sweep in [*repeated, this_sweep]:
+            all_caveats += sweep.get("caveats", [])
+            for grid in sweep["grids"]:
+                if grid not in distinct_grids:
+                    distinct_grids.append(grid)
+        study_files.write(self.folder.path, distinct_grids, command, list(dict.fromkeys(all_caveats)))
         self.folder.save_manifest()
 
-    def _connect(self) -> tuple[sessions.Session, compute.Compute]:
-        if self._session is None:
-            log = self.folder.path / "ray.log"
-            with writing(log):
-                log.touch()
-            self._idle.submit(lambda: (analyses.report, analyses.figures.prepare()))  # while the driver waits
-            connection = sessions.connect(self.request, self._worker_bytes, self.console, log)
-            self._session = self._undo.enter_context(connection)
-            self.console.say(f"Running on {self._session[1].describe()}.")
-        return self._session
-
     def run(self, runs: Sequence[Run]) -> None:
+        """Compute and store those of the runs that the folder lacks. Any that fail are added to `failures`."""
         missing = [run for run in runs if run.id not in self.stored]
-        if large := planning.check_disk(missing, self.inputs, self.keep_every, self.folder.path):
-            self.console.say(large)
+        if size_warning := planning.check_disk(missing, self.inputs, self.keep_every, self.folder.path):
+            self.console.say(size_warning)
         self.folder.note_missing(self.failures | dict.fromkeys(missing, NOT_RUN))
         if not missing:
             return
-        session, where = self._connect()
-        stacks = self.tensorboard.watching(planning.stacks(missing, self.inputs, where.slots, self.keep_every))
+
+        session, machines = self._connect()
+        stacks = planning.stacks(missing, self.inputs, machines.slots, self.keep_every)
+        stacks = self.tensorboard.watching(stacks)
         tasks = [Task(pickle.dumps(stack), training.can_use_gpu(stack), planning.seconds(stack)) for stack in stacks]
-        with self.console.progress(len(missing)) as bar:
-            session.fit(
-                tasks, collector := Collector(stacks, self.folder, self.tensorboard, self.console, bar, self.work)
-            )
-        reasons = collector.failures
-        self.failures |= {run: reasons[run.id] for run in missing if run.id in reasons}
-        self.stored.update(run.id for run in missing if run.id not in reasons)
+        with self.console.progress(len(missing)) as progress_bar:
+            collector = Collector(stacks, self.folder, self.tensorboard, self.console, progress_bar, self.work)
+            session.fit(tasks, collector)
+        for run in missing:
+            if run.id in collector.failures:
+                self.failures[run] = collector.failures[run.id]
+            else:
+                self.stored.add(run.id)
+
+    def _connect(self) -> tuple[sessions.Session, compute.Compute]:
+        """Start Ray or join its cluster, unless that is done already."""
+        if self._connection is None:
+            log = self.folder.path / "ray.log"
+            with writing(log):
+                log.touch()
+            self._background.submit(_import_report)
+            connecting = sessions.connect(self.request, self._worker_bytes, self.console, log)
+            self._connection = self._cleanup.enter_context(connecting)
+            _, machines = self._connection
+            self.console.say(f"Running on {machines.describe()}.")
+        return self._connection
 
     def finals(self) -> pd.Series:
         """The final cooperation of every stored run, by its id. Each trial is read once."""
-        for trial in set(trial_files.trials(self.folder.path)) - self._finals.keys():
+        for trial in set(trial_files.trials(self.folder.path)) - self._finals_by_trial.keys():
             table = trial_files.read(trial, "runs", ["run", "final_cooperation"]).to_pydict()
-            self._finals[trial] = pd.Series(table["final_cooperation"], table["run"])
-        finals = pd.concat(self._finals.values()) if self._finals else pd.Series()
+            self._finals_by_trial[trial] = pd.Series(table["final_cooperation"], table["run"])
+        if not self._finals_by_trial:
+            return pd.Series()
+        finals = pd.concat(self._finals_by_trial.values())
         return finals[~finals.index.duplicated()]
 
     def finish(self) -> Results:
-        """Bring the folder's own files up to date."""
-        self._idle.shutdown()
+        """Bring the folder's own files up to date, and return all its runs."""
+        self._background.shutdown()
         for line in self.work.lines():
             self.console.say(line)
         results = load(self.folder.path)
@@ -144,3 +171,25 @@ class Sweep:
         results.manifest = self.folder.manifest
         self.tensorboard.finish(results, {run.settings.id for run in self.failures})
         return results
+
+
+def _inputs_of(grids: Sequence[Grid]) -> dict[str, Any]:
+    """The starts, networks, functions and policies of all grids, by label."""
+    return {label: content for grid in grids for label, content in grid.inputs.items()}
+
+
+def _keep_every(grids: Sequence[Grid]) -> int:
+    """The stride of stored steps. Grids share their stacks, so the finest wins."""
+    return min(grid.keep_every for grid in grids)
+
+
+def _import_report() -> None:
+    """The report's libraries take seconds to import, which is done while this process waits for the workers."""
+    _ = analyses.report
+    analyses.figures.prepare()
+
+
+def _versions() -> dict[str, str]:
+    """What the manifest records of the software."""
+    packages = {name: importlib.metadata.version(name) for name in _RECORDED_PACKAGES}
+    return {"spgg": __version__, "python": platform.python_version()} | packages

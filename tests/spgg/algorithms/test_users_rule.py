@@ -9,7 +9,8 @@ import torch
 from scipy import stats
 
 import spgg
-from spgg.algorithms import play
+from spgg.algorithms import rehearsals
+from spgg.inputs.grid import Grid
 from spgg.model.catalogue import ALGORITHMS
 from spgg.stacks import fields
 from tests import models, rules, terms
@@ -83,7 +84,7 @@ def test_fermi_and_q_learning_as_rules_agree_in_distribution(name, graph):
 def test_a_faulty_rule_is_named_with_its_line_on_a_small_trial(tmp_path, body, message):
     (tmp_path / "mine.py").write_text(f"import numpy as np\ndef rule(world):\n{body}")
     with pytest.raises(spgg.SpggError, match=f"The rule 'rule' .*{message}"):
-        play.rehearse(stack_of(algorithm=f"{tmp_path}/mine.py:rule"))
+        rehearsals.rehearse([Grid.of({"algorithm": f"{tmp_path}/mine.py:rule", "size": 6})])
 
 
 def test_a_rule_that_fails_late_in_one_run_spares_the_others():

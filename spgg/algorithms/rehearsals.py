@@ -1,0 +1,81 @@
+"""Trying a user's functions before a sweep starts.
+
+A rehearsal shows most mistakes at once. It also checks that a seed gives one run, and finds the modules and data
+files that must travel to the workers.
+"""
+
+from collections.abc import Sequence
+from contextlib import ExitStack
+from functools import partial
+from itertools import islice
+
+import numpy as np
+
+from spgg.algorithms import play
+from spgg.inputs.grid import Grid
+from spgg.inputs.user_code import Observation, UserFunction
+from spgg.model import starts
+from spgg.model.functions import Function
+from spgg.model.settings import Run
+from spgg.model.terms import Term
+from spgg.stacks.stack import Stack
+from spgg.stacks.whole_lattice_terms import WholeLatticeTerm
+
+_STEPS = 5
+
+
+def rehearse(grids: Sequence[Grid]) -> None:
+    """Try every function of the user's in these grids, and make it ready to travel. Raises `SpggError` for a fault.
+
+    The label of a function that reads a data file changes here. Its key in `Grid.inputs` does not.
+    """
+    functions = [
+        (grid, label, content)
+        for grid in grids
+        for label, content in grid.inputs.items()
+        if isinstance(content, UserFunction)
+    ]
+    observations = {label: Observation() for _, label, _ in functions}
+    with ExitStack() as observing:
+        for _, label, function in functions:
+            observing.enter_context(function.observed(observations[label]))
+        for grid in grids:
+            grid.probe()
+        for grid, label, function in functions:
+            _rehearse_in(grid, label, function, observations[label])
+    for _, label, function in functions:
+        function.learn_from(observations[label])
+
+
+def _rehearse_in(grid: Grid, label: str, function: Function, observation: Observation) -> None:
+    """Try a function at the grid's first and last point, and at more if it reads data files."""
+    for stack in grid.ends(label):
+        check_that_it_repeats(function, stack)
+    if any(not path.is_absolute() or path.is_relative_to(path.cwd()) for path in observation.opened.read):
+        # Which files it reads may depend on its arguments.
+        by_arguments = {tuple(function.values(point).items()): point for point in grid.points_using(label)}
+        for point in by_arguments.values():
+            _first_values(function, Stack((Run(point, grid.seeds[0]),), grid.inputs))
+
+
+def check_that_it_repeats(function: Function, stack: Stack) -> None:
+    """Take the first steps of a stack's one run twice, and refuse the function if they differ."""
+    if not np.array_equal(_first_values(function, stack), _first_values(function, stack), equal_nan=True):
+        raise function.error(
+            f"({function.place}) gives different runs for one seed. Draw from `world.random` or `numpy.random`, "
+            "which are seeded for each run, and seed any generator of your own from them."
+        )
+
+
+def _first_values(function: Function, stack: Stack) -> list[np.ndarray]:
+    """A term's first values, and for any other function the first strategies of its run."""
+    if not isinstance(function, Term):
+        return [world.strategy for world in islice(play.worlds(stack), _STEPS + 1)]
+    # A term is tried without its algorithm, since a learner takes seconds to import.
+    if not function.whole_lattice:
+        return [stack.added(0)]
+    graph = stack.graphs[0]
+    strategies = starts.named("random", graph, seed=0)
+    payoffs = partial(stack.common.make_game().payoffs, graph, strategies)
+    term = WholeLatticeTerm(stack)
+    return [term.at(0, 1, graph.states_of(strategies), payoffs).copy()]

@@ -1,0 +1,152 @@
+"""A user's function in a form from which each run, on any machine, loads a copy of its own.
+
+A function that was named as FILE.py:FUNCTION is loaded by running its file again. A function object is loaded from
+a snapshot (`snapshots.py`). Both travel to workers with the helper modules and data files that they use.
+"""
+
+import io
+import linecache
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout, suppress
+from dataclasses import dataclass, field, replace
+from importlib import import_module
+from pathlib import Path
+from types import ModuleType
+from typing import Any, NamedTuple
+
+from spgg.errors import SpggError
+from spgg.inputs import workspaces
+from spgg.inputs.fingerprints import Dependencies, PortableDependencies, without_numba
+from spgg.inputs.snapshots import Snapshot
+from spgg.inputs.workspaces import Workspace
+
+# A run's global generators include these libraries' only if they are imported before its turn begins.
+_LIBRARIES_WITH_GENERATORS = {"numba", "torch"}
+_WAYS_TO_SEED = {"seed", "state", "setstate", "set_state"}
+
+_files_being_run: list[Path] = []
+_compiled_functions: dict[tuple[Any, ...], Any] = {}
+
+
+class Loaded(NamedTuple):
+    """One copy of a function, with the modules that belong to it."""
+
+    function: Any
+    workspace: Workspace
+
+
+class Traits(NamedTuple):
+    """What was learned by reading a function's code. `Dependencies` explains the fields."""
+
+    fingerprint: str
+    may_draw: bool
+    may_reseed: bool  # whether it might seed a generator of its own
+    imported_inside: list[str]
+    possible_paths: list[str]
+
+    @classmethod
+    def of(cls, found: Dependencies) -> "Traits":
+        """The traits of the function that was followed."""
+        return cls(
+            fingerprint=found.fingerprint,
+            may_draw=found.may_draw,
+            may_reseed=bool(found.names & _WAYS_TO_SEED),
+            imported_inside=sorted(found.imported_inside),
+            possible_paths=sorted(found.possible_paths),
+        )
+
+
+@dataclass(frozen=True)
+class SourceFile:
+    """The file that defines a function."""
+
+    path: Path  # on the user's machine, which is what error messages name
+    text: str
+
+    def run(self, workspace: Workspace) -> ModuleType:
+        """Run the file as a new module of the workspace. It is not `__main__`, so its main block is left out."""
+        linecache.cache[str(self.path)] = len(self.text), None, self.text.splitlines(keepends=True), str(self.path)
+        module = ModuleType(f"spgg_term_{self.path.stem}")  # this name can be part of a fingerprint
+        module.__file__ = str((workspace.import_folder or self.path.parent) / self.path.name)
+        workspace.modules[module.__name__] = module
+        with workspace.entered(), _noting_that_it_runs(self.path):
+            exec(compile(self.text, str(self.path), "exec"), vars(module))
+        return module
+
+
+@contextmanager
+def _noting_that_it_runs(path: Path) -> Iterator[None]:
+    _files_being_run.append(path)
+    try:
+        yield
+    finally:
+        _files_being_run.pop()
+
+
+def refuse_sweep_at_import() -> None:
+    """A file that starts a sweep at its top level would start it again for every run of its function."""
+    if _files_being_run:
+        raise SpggError(
+            f'{_files_being_run[-1]} starts a sweep when it is imported. Put that under `if __name__ == "__main__":`'
+        )
+
+
+@dataclass
+class Program:
+    """All that is needed to load a function. It has a `source`, a `snapshot` or both."""
+
+    name: str
+    traits: Traits
+    source: SourceFile | None = None
+    variable: str = ""  # the function's name in the source, which a decorator may make differ from its own
+    snapshot: Snapshot | None = None
+    files: dict[str, bytes] = field(default_factory=dict)  # helper modules and data, by relative name
+    import_folder: Path | None = None
+    working_folder: Path | None = None
+
+    def load(self) -> Loaded:
+        """A copy of the function whose modules, classes and variables no other copy shares."""
+        for library in _LIBRARIES_WITH_GENERATORS.intersection(self.traits.imported_inside):
+            with suppress(ImportError):  # the function's own import will say so, with its line
+                import_module(library)
+        if self.source:
+            try:
+                return self._run_source(self.source)
+            except Exception:
+                # A worker may lack something that the file needs and the function does not, such as Matplotlib.
+                if self.snapshot is None:
+                    raise
+        assert self.snapshot
+        workspace = Workspace(self.import_folder, self.working_folder)
+        with workspace.entered():
+            function, modules = self.snapshot.restore()
+        workspace.modules.update(modules)
+        return Loaded(function, workspace)
+
+    def _run_source(self, source: SourceFile) -> Loaded:
+        workspace = Workspace(self.import_folder, self.working_folder)
+        with redirect_stdout(io.StringIO()):  # the user saw what it prints when it was first run
+            module = source.run(workspace)
+        if "numba" in sys.modules:
+            self._reuse_compiled_functions(source, workspace)
+        return Loaded(vars(module)[self.variable], workspace)
+
+    def _reuse_compiled_functions(self, source: SourceFile, workspace: Workspace) -> None:
+        """Spare Numba from compiling for every run. It freezes a function's globals, so there is no state to leak."""
+        version = hash((source.text, *self.files.values()))  # covers the decorators' options
+        with workspace.entered():
+            for module in list(workspace.modules.values()):
+                for name, value in list(vars(module).items()):
+                    python_function = without_numba(value)
+                    if python_function is not value:
+                        key = version, module.__name__, name, PortableDependencies(python_function).fingerprint
+                        setattr(module, name, _compiled_functions.setdefault(key, value))
+
+    def unpacked(self) -> "Program":
+        """The program as a worker loads it: from its own copies of the files, with no use of the user's folders."""
+        if not self.files:
+            return replace(self, import_folder=None, working_folder=None)
+        main_file = {self.source.path.name: self.source.text.encode()} if self.source else {}
+        folder = workspaces.unpack(self.files | main_file)
+        return replace(self, import_folder=folder, working_folder=folder)
