@@ -144,6 +144,9 @@ class Dependencies:
         if not self._is_new(function):
             return function.__name__
         code = function.__code__
+        # The imports come first, since importing a submodule adds a variable to its package.
+        for module_name, names, dots in syntax.imports_inside(code):
+            self._follow_import(function, module_name, names, dots)
         variables = self._variables_of(function)
         self.variables += variables.items()
         self.definitions += variables.items()
@@ -157,8 +160,6 @@ class Dependencies:
         attributes = {name: value for name, value in vars(function).items() if not name.startswith("__")}
         if attributes:
             self._overlooked.append(("attributes", attributes))
-        for module_name, names, dots in syntax.imports_inside(code):
-            self._follow_import(function, module_name, names, dots)
         return description
 
     def _variables_of(self, function: FunctionType) -> dict[str, Any]:

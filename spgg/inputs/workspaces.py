@@ -89,6 +89,7 @@ class Workspace:
         self._is_entered = False
         self._search_path = list(sys.path)
         self._hidden_names: list[str] = []
+        self._known_names: frozenset[str] = frozenset()  # of all modules that were there when it was entered
         if self.import_folder:
             self._search_path.insert(0, str(self.import_folder))
             self._hidden_names = _imported_namesakes(self.import_folder)
@@ -105,8 +106,9 @@ class Workspace:
         callers_modules = {
             name: sys.modules.pop(name) for name in (*self._hidden_names, *self.modules) if name in sys.modules
         }
-        module_count = len(sys.modules) + len(self.modules)
         sys.modules.update(self.modules)
+        if len(sys.modules) != len(self._known_names):  # listing thousands of names is too slow to do at every step
+            self._known_names = frozenset(sys.modules)
         sys.path = self._search_path
         sys.dont_write_bytecode = True  # cached bytecode would hide an edit made within the same second
         self._is_entered = True
@@ -114,9 +116,10 @@ class Workspace:
             yield
         finally:
             self._is_entered = False
-            if len(sys.modules) > module_count:  # a dictionary keeps its order, so the new modules come last
-                imported = list(sys.modules.items())[module_count:]
-                self.modules.update({name: module for name, module in imported if is_users_source(module)})
+            if len(sys.modules) != len(self._known_names):
+                for name in sorted(sys.modules.keys() - self._known_names):
+                    if is_users_source(sys.modules.get(name)):
+                        self.modules[name] = sys.modules[name]
             for name in self.modules:
                 sys.modules.pop(name, None)
             sys.modules.update(callers_modules)

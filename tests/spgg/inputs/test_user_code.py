@@ -1,12 +1,15 @@
 import pickle
 import runpy
 
+import networkx as nx
 import pytest
 
+import spgg
 from spgg import SpggError
+from spgg.inputs import user_code
 from spgg.inputs.grid import Grid
 from spgg.model.graphs import States
-from tests import terms
+from tests import rule_styles, terms
 from tests.helpers import trained
 
 
@@ -26,6 +29,7 @@ def grid(tmp_path, source, **settings):
         ("def term(strategy, b): return b", "needs a value for 'b'"),
         ("def term(strategy, seeds=1): return 0", "Rename it"),
         ("import random\ndef term(strategy): return random.random()", "deterministic"),
+        ("N = [0]\ndef term(strategy):\n    N[0] += 1\n    return N[0]", "deterministic"),
         ("import numpy\ndef term(strategy): return strategy - numpy.mean(strategy)", "depends on other agents"),
     ],
 )
@@ -81,6 +85,57 @@ def term(strategy, neighbours):
 def test_a_terms_label_is_the_same_under_every_python(tmp_path):
     assert grid(tmp_path, TERM).points[0].reward == "term#e5947b6ac9"  # as under 3.11, 3.12 and 3.13
     assert grid(tmp_path, TERM.replace("None", "''")).points[0].reward != "term#e5947b6ac9"
+
+
+@pytest.mark.parametrize(
+    ("style", "digits"),
+    [
+        ("a counter in a helper module", "4ae6f377f5"),
+        ("an enumeration", "13c8976351"),
+        ("a partial function", "5a2fcc5db4"),
+        ("a closure", "fbd200ddf7"),
+        ("a decorator", "855df845e2"),
+        ("an array", "c3aab55691"),
+        ("a data file that is read at import", "e502adbedb"),
+    ],
+)
+def test_a_rule_keeps_the_label_that_release_ff2bc90_gave_it(tmp_path, monkeypatch, style, digits):
+    monkeypatch.chdir(tmp_path)
+    rule_styles.write(style, tmp_path, 0.2)
+    assert user_code.from_file("rule.py:coin", tmp_path, user_code.UserRule).label == f"rule:coin#{digits}"
+
+
+def test_looking_at_a_graph_is_no_edit():
+    graph = nx.path_graph(3)
+
+    def term(strategy):
+        return strategy * graph.degree[1]
+
+    before = user_code.from_function(term).label
+    assert list(graph.edges) and graph.degree[0] and graph.adj[0] and graph.nodes
+    assert user_code.from_function(term).label == before
+    graph.add_edge(0, 2)
+    assert user_code.from_function(term).label != before
+
+
+def test_play_fills_a_list_that_a_rule_only_appends_to():
+    steps = []
+
+    def diary(world):
+        while True:
+            steps.append(world.step)
+            yield world.strategy
+
+    before = user_code.from_function(diary, user_code.UserRule).label
+    list(spgg.play(algorithm=diary, size=4, steps=2))
+    assert steps == [0, 1, 2]
+    assert user_code.from_function(diary, user_code.UserRule).label == before
+
+
+def test_a_local_term_keeps_nothing_from_one_grid_point_to_the_next(tmp_path):
+    made = grid(tmp_path, "FIRST = {}\ndef term(strategy, b=1): return FIRST.setdefault('b', b)", b=[1, 2])
+    (term,) = made.functions
+    assert [term.table(point, States.of([4]))[0] for point in made.points] == [1, 2]
 
 
 def test_a_function_whose_file_was_edited_is_not_taken_for_the_new_one(tmp_path):

@@ -39,7 +39,7 @@ def sweep(tmp_path, in_process, monkeypatch):
     return lambda **settings: tune_jobs.sweep(tmp_path / "out", quiet=True, **SMALL | {"seeds": 2} | settings).runs
 
 
-def imported(home):
+def imported():
     """The rule as a function object, as after `from rule import coin` in a new program."""
     importlib.invalidate_caches()
     return importlib.import_module("rule").coin
@@ -66,7 +66,7 @@ def label_in(grid):
     return function.label
 
 
-@pytest.mark.parametrize("given_as", ["file", "object"])
+@pytest.mark.parametrize("given_as", ["file", pytest.param("object", marks=pytest.mark.slow)])
 @pytest.mark.parametrize("style", rule_styles.STYLES)
 def test_a_style_of_rule_travels_repeats_and_notices_an_edit(home, tmp_path, style, given_as):
     labels = []
@@ -74,7 +74,7 @@ def test_a_style_of_rule_travels_repeats_and_notices_an_edit(home, tmp_path, sty
         home.mkdir(exist_ok=True)
         rule_styles.write(style, home, level)
         with chdir(home), Workspace(home).entered():  # a new program, whose imports are forgotten afterwards
-            rule = "rule.py:coin" if given_as == "file" else imported(home)
+            rule = "rule.py:coin" if given_as == "file" else imported()
             grid = rehearsed(algorithm=rule)
             expected = played(algorithm=rule)
             assert label_in(rehearsed(algorithm=rule)) == label_in(grid)
@@ -97,7 +97,7 @@ def test_a_style_of_rule_travels_repeats_and_notices_an_edit(home, tmp_path, sty
     assert labels[0] != labels[1]
 
 
-@pytest.mark.parametrize("algorithm", ["fermi", "lmfppo"])
+@pytest.mark.parametrize("algorithm", ["fermi", pytest.param("lmfppo", marks=pytest.mark.slow)])
 @pytest.mark.parametrize(
     "source",
     [
@@ -127,10 +127,24 @@ def test_what_a_file_draws_at_import_follows_from_the_seed(home):
     assert not np.array_equal(*kinds)
 
 
+@pytest.mark.slow
 def test_numbas_generator_belongs_to_the_run(home):
     top = "import numba, numpy as np\n@numba.njit\ndef spare(): return np.random.normal()"
     (home / "rule.py").write_text(rule_styles.rule(top, "0.5 + spare() / 5"))
     assert on_a_worker(rehearsed(algorithm="rule.py")) == played(algorithm="rule.py")
+
+
+def test_a_term_and_a_rule_may_each_have_a_helper_of_one_name(home):
+    for folder, level in {"rule": 1, "term": 7}.items():
+        (home / folder).mkdir()
+        (home / folder / "helper.py").write_text(f"LEVEL = {level}")
+    (home / "rule/mine.py").write_text(
+        "def coin(world):\n    while True:\n        import helper\n        yield world.strategy * 0 + helper.LEVEL"
+    )
+    (home / "term/mine.py").write_text("def term(lattice):\n    import helper\n    return helper.LEVEL")
+    last = list(spgg.play(algorithm="rule/mine.py", reward="term/mine.py", **SMALL))[-1]
+    assert last.strategy.all() and np.allclose(last.reward - last.payoff, 7)
+    assert "helper" not in sys.modules
 
 
 def test_a_file_beside_the_code_is_found_from_any_folder(home, tmp_path):
@@ -182,6 +196,7 @@ def test_a_plain_term_with_an_unseeded_generator_is_refused(home):
         rehearsed(reward="term.py")
 
 
+@pytest.mark.slow
 def test_an_edited_data_file_makes_new_runs_and_both_can_be_repeated(home, sweep, tmp_path):
     finals = {}
     for level in (0, 1, 0):
@@ -205,6 +220,7 @@ def test_a_file_whose_name_is_computed_travels_and_is_compared(home, sweep):
         sweep(algorithm="rule.py", k="1:3:1", seeds=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("source", "settings"),
     [
@@ -225,6 +241,7 @@ def test_a_change_that_no_label_covers_stops_the_sweep(home, sweep, tmp_path, mo
     assert spgg.load(tmp_path / "out").runs.equals(first)
 
 
+@pytest.mark.slow
 def test_the_study_file_keeps_a_default_that_is_edited_later(home, sweep, tmp_path):
     for default in (0, 1):
         (home / "rule.py").write_text(f"def coin(world, R={default}):" + rule_styles.DRAW.format("R"))
@@ -232,6 +249,7 @@ def test_the_study_file_keeps_a_default_that_is_edited_later(home, sweep, tmp_pa
     assert [entries["R"] for entries in study_files.read(tmp_path / "out/study.yaml")] == ["0.0", "1.0"]
 
 
+@pytest.mark.slow
 def test_the_study_file_says_what_it_needs(home, sweep, tmp_path):
     (tmp_path / "level.txt").write_text("1")
     path = str(tmp_path / "level.txt")
