@@ -34,6 +34,7 @@ class _Result(NamedTuple):
     """What a term gave for one run at one step."""
 
     step: int
+    states: np.ndarray
     values: np.ndarray
 
 
@@ -71,8 +72,10 @@ class WholeLatticeTerm:
         failures = self.history.failures if self.history else {}
         if run in failures:
             return np.zeros(self.stack.graphs[run].agents)
-        if run in self._latest and self._latest[run].step == step:
-            return self._latest[run].values
+        latest = self._latest.get(run)
+        # A restored checkpoint can bring other states at the same step. A generator cannot go back for them.
+        if latest and latest.step == step and (self.term.is_generator or np.array_equal(latest.states, states)):
+            return latest.values
         evaluate = self._resume_generator if self.term.is_generator else self._call_plain_term
         try:
             values = evaluate(run, step, states, payoffs)
@@ -81,7 +84,7 @@ class WholeLatticeTerm:
             if self.history is None or len(failures) == len(self.stack):
                 raise
             return np.zeros(self.stack.graphs[run].agents)
-        self._latest[run] = _Result(step, values)
+        self._latest[run] = _Result(step, states.copy(), values)
         return values
 
     def _call_plain_term(self, run: int, step: int, states: np.ndarray, payoffs: Payoffs) -> np.ndarray:
