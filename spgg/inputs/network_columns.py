@@ -78,10 +78,12 @@ def _as_told(table: Table, edge_columns: str) -> tuple[int, int]:
 
 def _by_headings(table: Table, named: list[network_headings.EndColumns]) -> tuple[int, int]:
     """Choose among pairs of columns whose headings all say that they are the ends."""
-    # From and to may be dates, for example.
-    named = [pair for pair in named if all(_could_hold_nodes(table, column) for column in pair)] or named
+    if len(named) > 1:  # from and to may be dates, for example
+        named = [pair for pair in named if all(_could_hold_nodes(table, column) for column in pair)] or named
     leftmost = min(named, key=sum)
     for other in named:
+        if other == leftmost:
+            continue
         # Two names beside two ids give the same network.
         firsts_agree = _is_renaming(table, leftmost.first, other.first)
         seconds_agree = _is_renaming(table, leftmost.second, other.second)

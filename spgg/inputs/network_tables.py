@@ -70,7 +70,8 @@ def _is_whole_adjacency_list(table: Table) -> bool:
     repeats_values = any(2 * len(set(cells)) < len(cells) for cells in top_rows if all(cells))  # as a matrix does
     if table.text_with_edge_data or repeats_values or not _first_cells_differ(top_rows):
         return False
-    if not _first_cells_differ(table.sample):
+    has_header_over_row_names = not top_rows[0][0]
+    if has_header_over_row_names or not _first_cells_differ(table.sample):
         return False
     lengths = {len(cells) for cells in table.sample}
     if len(lengths) > 1 and lengths != {2, 3}:  # with two or three cells, some edges may have a weight
