@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from spgg.general.jit import compiled, inlined
-from spgg.general.links import neighbour, neighbour_at
+from spgg.general.links import SQUARE_DEGREE, neighbour, neighbour_at
 from spgg.general.payoffs import MEAN_NAMES, adopt, fill_means, reward, strategy_of
 from spgg.general.population import Population
 from spgg.general.state import State
@@ -32,7 +33,9 @@ _NO_MUTATION = -1
 _TIE_TOLERANCE = 1e-10
 
 # Sequential updates draw their random numbers in blocks, which the processor can do several at a time.
-_BLOCK = 256
+# A set of a block's updates is one word, with a bit for each.
+_BLOCK = 64
+_ALL_UPDATES = np.uint64(2**_BLOCK - 1)
 
 # Entry i is the gap between two rewards, in units of the noise, at which the Fermi probability is i / _BANDS.
 _BANDS = 512
@@ -113,7 +116,7 @@ def imitate_sequentially(
     population: Population, rule: ImitationRule, key: Any, first_step: int, steps: int = 1
 ) -> Series:
     """Take these steps, in which one random agent after another chooses. `key` is the run's, from `streams.keys`."""
-    population.update_counts()
+    population.prepare_single_updates()
     strategy_counts = np.empty((steps, population.strategy_count), np.int64)
     means = np.empty((steps, len(MEAN_NAMES)))
     rewards = np.empty(population.agents)  # scratch space for the best-neighbour rule
@@ -216,19 +219,23 @@ def _choose_at_once(state: State, rule: _Rule, key: Any, step: int, rewards: np.
 
 
 class _Block(Struct):
-    """What is drawn ahead for a block of sequential updates. None of it depends on the strategies."""
+    """A block of sequential updates. Who meets whom does not depend on the strategies, so it is drawn ahead."""
 
-    agents = Array(np.int64)  # who is updated
+    length = Field(np.int64)  # `_BLOCK`, or less at the end of a step
+    agents = Array(np.uint32)  # who is updated
     fractions = Array(np.float64)  # a random number that picks the neighbour, or breaks a tie
-    others = Array(np.int64)  # that neighbour
+    others = Array(np.uint32)  # that neighbour
     throws = Array(np.float64)  # a random number that decides whether to copy
+    mutants = Array(np.int8)  # the strategy that a mutation gives, or `_NO_MUTATION`
+    mutations = Field(np.uint64)  # the set of updates in which one occurs
 
     def __init__(self) -> None:
         super().__init__()
-        self.agents = np.empty(_BLOCK, np.int64)
+        self.agents = np.empty(_BLOCK, np.uint32)
         self.fractions = np.empty(_BLOCK)
-        self.others = np.empty(_BLOCK, np.int64)
+        self.others = np.empty(_BLOCK, np.uint32)
         self.throws = np.empty(_BLOCK)
+        self.mutants = np.full(_BLOCK, _NO_MUTATION, np.int8)
 
 
 @compiled
@@ -238,19 +245,85 @@ def _draw_block(state: State, block: _Block, pick_key: Any, copy_key: Any, first
     fractions = block.fractions
     others = block.others
     throws = block.throws
+    block.length = min(_BLOCK, population_size - first_update)
     pick_position = splitmix.position(pick_key, first_update)
     copy_position = splitmix.position(copy_key, first_update)
     for index in range(_BLOCK):
         # The whole part of one random number picks the agent, and its fraction the neighbour.
         pick = splitmix.fraction(splitmix.mix(pick_position)) * population_size
-        agents[index] = np.int64(pick)
-        fractions[index] = pick - np.int64(pick)
+        agents[index] = np.int32(pick)
+        fractions[index] = pick - np.int32(pick)
         throws[index] = splitmix.fraction(splitmix.mix(copy_position))
         pick_position += splitmix.STRIDE
         copy_position += splitmix.STRIDE
     links = state.links
+    if links.is_like_square:
+        # In two loops, because the first can then work on several numbers at a time.
+        for index in range(_BLOCK):
+            others[index] = SQUARE_DEGREE * agents[index] + np.int32(fractions[index] * SQUARE_DEGREE)
+        ends = links.ends
+        for index in range(_BLOCK):
+            others[index] = ends[others[index]]
+    else:
+        for index in range(_BLOCK):
+            others[index] = neighbour_at(links, np.int64(agents[index]), fractions[index])
+
+
+@inlined
+def _draw_mutations(state: State, rule: _Rule, block: _Block, mutation_key: Any, first_update: int) -> None:
+    mutations = np.uint64(0)
+    for index in range(block.length):
+        mutant = _mutant_strategy(state, rule, mutation_key, first_update + index)
+        block.mutants[index] = mutant
+        mutations |= np.uint64(mutant != _NO_MUTATION) << np.uint64(index)
+    block.mutations = mutations
+
+
+@inlined
+def _pending_updates(state: State, block: _Block, first_index: int) -> Any:
+    """Return the set of updates, from this one on, in which the two agents differ or a mutation occurs.
+
+    The processor cannot foresee whether two agents differ. Finding them all without a branch is quicker than asking
+    at each update.
+    """
+    pending = np.uint64(0)
+    if first_index >= block.length:
+        return pending
+    for index in range(_BLOCK - 1, -1, -1):
+        differ = state.strategies[block.agents[index]] != state.strategies[block.others[index]]
+        pending = pending + pending + np.uint64(differ)
+    not_yet_made = _ALL_UPDATES << np.uint64(first_index)
+    in_this_step = _ALL_UPDATES >> np.uint64(_BLOCK - block.length)
+    return (pending | block.mutations) & not_yet_made & in_this_step
+
+
+@inlined
+def _takes_part_again(block: _Block, agent: int) -> bool:
+    """Return whether an agent is in more than one of the block's updates."""
+    wanted = np.uint32(agent)
+    updates = np.uint8(0)
     for index in range(_BLOCK):
-        others[index] = neighbour_at(links, agents[index], fractions[index])
+        updates = np.uint8(updates + ((block.agents[index] == wanted) | (block.others[index] == wanted)))
+    return updates > 1
+
+
+@compiled
+def _compare_pairs(state: State, rule: _Rule, block: _Block) -> None:
+    """Make a block's updates by the Fermi or the proportional rule."""
+    pending = _pending_updates(state, block, np.int64(0))
+    while pending:
+        index = np.int64(trailing_zeros(pending))
+        pending &= pending - np.uint64(1)  # clears the lowest bit that is set
+        agent = np.int64(block.agents[index])
+        strategy = np.int64(block.mutants[index])
+        if strategy == _NO_MUTATION:
+            other = np.int64(block.others[index])
+            if not _copies(rule, agent, other, reward(state, agent), reward(state, other), block.throws[index]):
+                continue
+            strategy = strategy_of(state, other)
+        adopt(state, agent, strategy)
+        if _takes_part_again(block, agent):
+            pending = _pending_updates(state, block, index + 1)
 
 
 @compiled
@@ -258,7 +331,10 @@ def _follow_the_best(state: State, agent: int, rewards: np.ndarray, fraction: fl
     """Update one agent by the best-neighbour rule. `rewards` is scratch space with an entry for each agent."""
     own = strategy_of(state, agent)
     degree = state.links.degrees[agent]
-    if state.counts[agent * state.strategy_count + own] == degree:
+    unlike_neighbours = 0
+    for place in range(degree):
+        unlike_neighbours += strategy_of(state, neighbour(state.links, agent, place)) != own
+    if unlike_neighbours == 0:
         return
     rewards[agent] = reward(state, agent)
     for place in range(degree):
@@ -274,28 +350,19 @@ def _take_step(state: State, rule: _Rule, block: _Block, rewards: np.ndarray, ke
     pick_key = splitmix.step_key(key, step, np.int64(_PICK_STREAM))
     copy_key = splitmix.step_key(key, step, np.int64(_COPY_STREAM))
     mutation_key = splitmix.step_key(key, step, np.int64(_MUTATION_STREAM))
-    strategies = state.strategies
-    agents = block.agents
-    others = block.others
-    can_mutate = rule.mutation > 0
-    follows_the_best = rule.kind == _BEST_NEIGHBOUR
     for first_update in range(0, state.agents, _BLOCK):
         _draw_block(state, block, pick_key, copy_key, first_update)
-        for index in range(min(_BLOCK, state.agents - first_update)):
-            agent = agents[index]
-            other = others[index]
-            if can_mutate:
-                mutant = _mutant_strategy(state, rule, mutation_key, first_update + index)
-                if mutant != _NO_MUTATION:
-                    adopt(state, agent, mutant)
-                    continue
-            if follows_the_best:
+        if rule.mutation > 0:
+            _draw_mutations(state, rule, block, mutation_key, first_update)
+        if rule.kind != _BEST_NEIGHBOUR:
+            _compare_pairs(state, rule, block)
+            continue
+        for index in range(block.length):
+            agent = np.int64(block.agents[index])
+            if block.mutants[index] == _NO_MUTATION:
                 _follow_the_best(state, agent, rewards, block.fractions[index])
-            elif strategies[agent] != strategies[other]:
-                own_reward = reward(state, agent)
-                other_reward = reward(state, other)
-                if _copies(rule, agent, other, own_reward, other_reward, block.throws[index]):
-                    adopt(state, agent, strategy_of(state, other))
+            else:
+                adopt(state, agent, np.int64(block.mutants[index]))
 
 
 @compiled

@@ -10,8 +10,10 @@ from spgg.kernels.jit import compiler, version_of
 _PACKAGE = Path(__file__).parents[1]
 # Every file that holds a function or a constant which is compiled into another file's function.
 _SHARED_SOURCES = (
+    "general/compiled_games.py",
     "general/jit.py",
     "general/links.py",
+    "general/now.py",
     "general/payoffs.py",
     "general/state.py",
     "general/structs.py",

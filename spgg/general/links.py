@@ -14,6 +14,9 @@ from spgg.general.jit import compiled, inlined
 from spgg.general.structs import Array, Field, Struct, call_method
 from spgg.model.graphs import Graph
 
+# The square lattice's degree. As a constant, it lets the compiler write out each loop over the neighbours.
+SQUARE_DEGREE = 4
+
 _LEAST_SPARE_ROOM = 4
 
 
@@ -73,6 +76,8 @@ class Links(Struct):
     starts = Array(np.int64)
     degrees = Array(np.int32)
     ends = Array(np.int32)
+    # Whether every list has `SQUARE_DEGREE` entries and no room after it, so that `starts` need not be read.
+    is_like_square = Field(np.bool_)
     changes = Field(np.int64)  # how many links have been made or cut
     # Until the first change, `starts` and `ends` are shared with other runs, and the fields below are not in use.
     is_private = Field(np.bool_)
@@ -85,6 +90,7 @@ class Links(Struct):
         self.agents = graph.agents
         self.starts, self.ends = _sorted_lists(graph)
         self.degrees = np.array(graph.degrees, np.int32)
+        self.is_like_square = graph.distinct_degrees.tolist() == [SQUARE_DEGREE]
 
     def lists(self) -> tuple[np.ndarray, np.ndarray]:
         """Return new arrays `starts` and `ends` with no room between the lists, as a `Graph` has them."""
@@ -106,6 +112,7 @@ class Links(Struct):
         self.used_length = used_length
         self.full_length = len(ends)
         self.is_private = True
+        self.is_like_square = False
 
 
 @compiled
@@ -124,6 +131,8 @@ def neighbour(links: Links, agent: int, place: int) -> Any:
 @inlined
 def neighbour_at(links: Links, agent: int, fraction: float) -> Any:
     """Return the neighbour that a random number in [0, 1) picks. An agent with none gets itself."""
+    if links.is_like_square:
+        return np.int64(links.ends[SQUARE_DEGREE * agent + np.int64(fraction * SQUARE_DEGREE)])
     degree = links.degrees[agent]
     if degree == 0:
         return agent

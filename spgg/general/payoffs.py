@@ -9,17 +9,15 @@ from typing import Any
 
 import numpy as np
 
+from spgg.general.compiled_games import call_compiled_game
 from spgg.general.jit import compiled, inlined
-from spgg.general.links import add_link, are_linked, neighbour, remove_link
+from spgg.general.links import SQUARE_DEGREE, add_link, are_linked, neighbour, remove_link
 from spgg.general.state import State
 from spgg.general.structs import call_method
 from spgg.general.tables import UNLISTED, claim_slot
 from spgg.model import rewards
 
 _total_reward = inlined(rewards.total)
-
-# The square lattice's. Given as a constant, it lets the compiler write out a loop over the neighbours.
-_COMMON_DEGREE = 4
 
 # The columns of an array of means.
 MEAN_NAMES = ("payoff", "punishment", "punishment_cost", "custom")
@@ -66,6 +64,16 @@ def _pair_games_total(state: State, own: int) -> float:
     return total
 
 
+@inlined
+def _compiled_game_value(state: State, own: int) -> float:
+    """Return what the game's machine code pays for `state.make_up`, or NaN if there is none or it fails."""
+    if not state.has_tried_to_compile:
+        call_method(state, "compile_game", 0)
+    if state.game_address == 0:
+        return math.nan
+    return call_compiled_game(state.game_address, own, state.make_up, state.game_parameters)
+
+
 @compiled
 def _look_up(state: State, host: int, own: int, is_game: bool) -> float:
     """Return the value of the game, or else of the user's local term, for this strategy in this host's group.
@@ -78,6 +86,10 @@ def _look_up(state: State, host: int, own: int, is_game: bool) -> float:
     if is_game and state.is_pair_game:
         value = _pair_games_total(state, own)
     else:
+        if is_game and state.links.degrees[host] + 1 > state.largest_group_for_python:
+            value = _compiled_game_value(state, own)
+            if math.isfinite(value):
+                return value
         if row == UNLISTED:
             value = table.slot_values[claim_slot(table, state.make_up) + own]
             if not math.isnan(value):
@@ -104,14 +116,13 @@ def _paid_by_group(state: State, host: int, own: int) -> float:
 
 
 @inlined
-def _listed_total(state: State, agent: int, degree: int) -> float:
-    """Return what an agent's groups pay it in all, or NaN if a value is not listed."""
+def _listed_total(state: State, agent: int, start: int, degree: int) -> float:
+    """Return what an agent's groups pay it in all, or NaN if a value is not listed. `start` is its list's."""
     own = strategy_of(state, agent)
     listed = state.game_table.listed
     total = state.own_group_weight * listed[state.rows[agent] + own]
-    if state.plays_in_all_groups:
-        for place in range(degree):
-            total += listed[state.rows[neighbour(state.links, agent, place)] + own]
+    for place in range(degree):
+        total += listed[state.rows[state.links.ends[start + place]] + own]
     return total
 
 
@@ -140,15 +151,16 @@ def payoff(state: State, agent: int) -> float:
     """Return an agent's payoff from the game."""
     if state.payoffs_are_given:
         return state.given_payoffs[agent]
-    degree = np.int64(state.links.degrees[agent])
-    if degree == _COMMON_DEGREE:
-        total = _listed_total(state, agent, np.int64(_COMMON_DEGREE))
+    if not state.plays_in_all_groups:
+        total = state.own_group_weight * state.game_table.listed[state.rows[agent] + strategy_of(state, agent)]
+    elif state.links.is_like_square:
+        total = _listed_total(state, agent, SQUARE_DEGREE * agent, np.int64(SQUARE_DEGREE))
     else:
-        total = _listed_total(state, agent, degree)
+        total = _listed_total(state, agent, state.links.starts[agent], np.int64(state.links.degrees[agent]))
     if math.isnan(total):
         total = _looked_up_total(state, agent)
     if state.average:
-        games = _games_played(state, degree)
+        games = _games_played(state, np.int64(state.links.degrees[agent]))
         return total / games if games > 0 else 0.0
     return total
 
@@ -194,6 +206,23 @@ def reward(state: State, agent: int) -> float:
 
 @compiled
 def fill_payoffs(state: State, payoffs: np.ndarray) -> None:
+    if state.plays_in_all_groups and state.links.is_like_square and not state.average:
+        # The usual case has a loop of its own, with no branch, in which the compiler reads each field once.
+        listed = state.game_table.listed
+        rows = state.rows
+        ends = state.links.ends
+        strategies = state.strategies
+        own_group_weight = state.own_group_weight
+        some_are_missing = False
+        for agent in range(state.agents):
+            own = strategies[agent]
+            total = own_group_weight * listed[rows[agent] + own]
+            for place in range(SQUARE_DEGREE):
+                total += listed[rows[ends[SQUARE_DEGREE * agent + place]] + own]
+            payoffs[agent] = total
+            some_are_missing |= math.isnan(total)
+        if not some_are_missing:
+            return
     for agent in range(state.agents):
         payoffs[agent] = payoff(state, agent)
 
@@ -278,52 +307,92 @@ def count_all_neighbours(state: State) -> None:
 
 
 @inlined
-def _row_from_members(state: State, host: int, degree: int) -> Any:
-    row = np.int64(state.place_values[strategy_of(state, host)])
+def _row_from_members(place_values: Any, strategies: Any, ends: Any, host: int, start: int, degree: int) -> Any:
+    """Return where the row of this host's group starts. `start` is the host's in `ends`."""
+    row = np.int64(place_values[strategies[host]])
     for place in range(degree):
-        row += state.place_values[strategy_of(state, neighbour(state.links, host, place))]
+        row += place_values[strategies[ends[start + place]]]
     return row
+
+
+@inlined
+def _find_row(state: State, host: int) -> None:
+    """Find the row of this host's group afresh. If the group is too large for one, count its members instead."""
+    links = state.links
+    degree = np.int64(links.degrees[host])
+    if degree + 1 > state.largest_listed_group:
+        state.rows[host] = UNLISTED
+        _count_neighbours(state, host)
+    else:
+        start = links.starts[host]
+        state.rows[host] = _row_from_members(state.place_values, state.strategies, links.ends, host, start, degree)
+
+
+@inlined
+def _squares_are_listed(state: State) -> bool:
+    """Return whether all groups have the size of the square lattice's, and a row."""
+    return state.links.is_like_square and state.largest_listed_group > SQUARE_DEGREE
 
 
 @compiled
 def regroup(state: State) -> None:
     """Find every group's row, and each strategy's players, after all of `strategies` has been overwritten."""
     state.counts_are_current = False
+    strategies = state.strategies
     for strategy in range(state.strategy_count):
-        players = 0
+        players = np.int32(0)
         for agent in range(state.agents):
-            players += state.strategies[agent] == np.uint8(strategy)
+            players = np.int32(players + (strategies[agent] == np.uint8(strategy)))
         state.players[strategy] = players
-    for host in range(state.agents):
-        degree = np.int64(state.links.degrees[host])
-        if degree + 1 > state.largest_listed_group:
-            state.rows[host] = UNLISTED
-            _count_neighbours(state, host)
-        elif degree == _COMMON_DEGREE:
-            state.rows[host] = _row_from_members(state, host, np.int64(_COMMON_DEGREE))
-        else:
-            state.rows[host] = _row_from_members(state, host, degree)
+    if _squares_are_listed(state):
+        rows = state.rows
+        place_values = state.place_values
+        ends = state.links.ends
+        degree = np.int64(SQUARE_DEGREE)
+        for host in range(state.agents):
+            rows[host] = _row_from_members(place_values, strategies, ends, host, degree * host, degree)
+    else:
+        for host in range(state.agents):
+            _find_row(state, host)
 
 
-# Changes to one agent or one link. The counts must be current.
+# Changes to one agent or one link
 
 
 @compiled
-def adopt(state: State, agent: int, strategy: int) -> None:
-    """Give an agent this strategy."""
-    former = strategy_of(state, agent)
+def _tell_neighbours(state: State, agent: int, former: int, strategy: int) -> None:
+    """Bring the rows and counts of an agent's neighbours up to date with its change of strategy."""
     rows = state.rows
     counts = state.counts
+    counts_are_current = state.counts_are_current
     strategy_count = state.strategy_count
     ends = state.links.ends
     start = state.links.starts[agent]
     row_shift = state.place_values[strategy] - state.place_values[former]
     for place in range(start, start + state.links.degrees[agent]):
         host = ends[place]
-        counts[host * strategy_count + former] -= 1
-        counts[host * strategy_count + strategy] += 1
-        rows[host] += row_shift if rows[host] != UNLISTED else 0
-    rows[agent] += row_shift if rows[agent] != UNLISTED else 0
+        is_listed = rows[host] != UNLISTED
+        if is_listed:
+            rows[host] += row_shift
+        if counts_are_current or not is_listed:
+            counts[host * strategy_count + former] -= 1
+            counts[host * strategy_count + strategy] += 1
+
+
+@inlined
+def adopt(state: State, agent: int, strategy: int) -> None:
+    """Give an agent this strategy."""
+    former = strategy_of(state, agent)
+    rows = state.rows
+    row_shift = state.place_values[strategy] - state.place_values[former]
+    if _squares_are_listed(state) and not state.counts_are_current:
+        ends = state.links.ends
+        for place in range(SQUARE_DEGREE):
+            rows[ends[SQUARE_DEGREE * agent + place]] += row_shift
+    else:
+        _tell_neighbours(state, agent, former, strategy)
+    if rows[agent] != UNLISTED:
+        rows[agent] += row_shift
     state.players[former] -= 1
     state.players[strategy] += 1
     state.strategies[agent] = strategy
@@ -332,17 +401,14 @@ def adopt(state: State, agent: int, strategy: int) -> None:
 @inlined
 def _resize_group(state: State, host: int, member: int, change: int) -> None:
     """Account for a member that has joined the host's group (`change` is 1) or left it (−1)."""
-    first_count = host * state.strategy_count
-    state.counts[first_count + strategy_of(state, member)] += change
-    if state.links.degrees[host] + 1 > state.largest_listed_group:
-        state.rows[host] = UNLISTED
-    elif state.rows[host] != UNLISTED:
-        state.rows[host] += change * state.place_values[strategy_of(state, member)]
-    else:
-        row = np.int64(state.place_values[strategy_of(state, host)])
-        for strategy in range(state.strategy_count):
-            row += state.counts[first_count + strategy] * state.place_values[strategy]
-        state.rows[host] = row
+    strategy = strategy_of(state, member)
+    state.counts[host * state.strategy_count + strategy] += change
+    was_listed = state.rows[host] != UNLISTED
+    is_listed = state.links.degrees[host] + 1 <= state.largest_listed_group
+    if is_listed != was_listed:
+        _find_row(state, host)
+    elif is_listed:
+        state.rows[host] += change * state.place_values[strategy]
 
 
 @compiled

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,8 @@ import numpy as np
 from spgg.errors import SpggError
 from spgg.general import payoffs
 from spgg.general.links import ChangedGraph, Links
+from spgg.general.now import Now
+from spgg.general.one_by_one import update_all
 from spgg.general.state import State
 from spgg.general.tables import Listing, shared_table
 from spgg.model import rewards
@@ -114,7 +116,8 @@ class Population:
         state.own_group_weight = game.own_group_weight
         state.average = game.average
         if game.has_groups:
-            state.game_function = game.pays
+            state.game = game
+            state.largest_group_for_python = Listing.longest(self.strategy_count).largest_group
             state.plays_in_all_groups = not game.own_group_only
         else:
             state.is_pair_game = True
@@ -164,7 +167,7 @@ class Population:
 
     def counts(self) -> np.ndarray:
         """Return agents × strategies: the neighbours of each strategy. It is read-only, and valid until a change."""
-        self.update_counts()
+        self._update_counts()
         return _read_only(self.state.counts)
 
     def cooperating_neighbours(self) -> np.ndarray:
@@ -175,10 +178,16 @@ class Population:
             cooperating += counts[:, strategy]
         return cooperating
 
-    def update_counts(self) -> None:
-        """Count every agent's neighbours, if need be. Compiled code that changes one agent or link relies on it."""
+    def _update_counts(self) -> None:
         if not self.state.counts_are_current:
             payoffs.count_all_neighbours(self.state)
+
+    def prepare_single_updates(self) -> None:
+        """Get ready for compiled code that changes one agent at a time. It keeps up counts only for local terms."""
+        if self.state.has_local_terms:
+            self._update_counts()
+        else:
+            self.state.counts_are_current = False
 
     # Payoffs and rewards
 
@@ -215,7 +224,7 @@ class Population:
         """Return each agent's `punishment`, `punishment_cost` and `custom` local term, in new arrays."""
         terms = {name: np.zeros(self.agents) for name in ("punishment", "punishment_cost", "custom")}
         if self.state.has_local_terms:
-            self.update_counts()
+            self._update_counts()
             payoffs.fill_local_terms(self.state, terms["punishment"], terms["punishment_cost"], terms["custom"])
         return terms
 
@@ -231,10 +240,42 @@ class Population:
     def means(self) -> dict[str, float]:
         """Return the agents' mean `payoff`, `punishment`, `punishment_cost` and `custom` term of either kind."""
         if self.state.has_local_terms:
-            self.update_counts()
+            self._update_counts()
         values = np.empty(len(payoffs.MEAN_NAMES))
         payoffs.fill_means(self.state, values)
         return dict(zip(payoffs.MEAN_NAMES, values.tolist(), strict=True))
+
+    # One agent at a time
+
+    def one_by_one(
+        self,
+        update: Callable[..., Any],
+        extras: Sequence[Any],
+        key: Any,
+        step: int,
+        call: int = 0,
+        compiled: bool = True,
+    ) -> None:
+        """Call `update(now, agent, *extras)` for as many random agents as there are agents.
+
+        Args:
+            update: A user's function. `now.Now` has what it can read and change.
+            extras: Numbers and arrays. The function may write to the arrays.
+            key: The run's key, from `streams.keys`.
+            step: The number of steps taken so far.
+            call: How many calls came before this one in the same step. Each has random numbers of its own.
+            compiled: Whether to compile the function. In plain Python it draws the same random numbers.
+
+        Raises:
+            TermError: If the function cannot be compiled, or raises. The updates before a fault stay made.
+        """
+        self.prepare_single_updates()
+        update_all(self._now, update, extras, key, step, call, compiled)
+        self._list_groups_of_any_size()
+
+    @cached_property
+    def _now(self) -> Now:
+        return Now(self.state)
 
     # Links
 
@@ -278,7 +319,6 @@ class Population:
         loops = added[added[:, 0] == added[:, 1]]
         if len(loops):
             raise SpggError(f"`add` would link agent {loops[0, 0]} to itself. Leave out such pairs.")
-        self.update_counts()
         payoffs.rewire(self.state, removed, added)
         self._list_groups_of_any_size()
 

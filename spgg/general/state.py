@@ -7,10 +7,12 @@ from collections.abc import Callable
 
 import numpy as np
 
+from spgg.general.checked_compiler import forget_fault
+from spgg.general.compiled_games import compile_game
 from spgg.general.links import Links
 from spgg.general.structs import Array, Field, Nested, Struct
 from spgg.general.tables import Table
-from spgg.model.many_strategies import MakeUp
+from spgg.model.many_strategies import MakeUp, StrategyGame
 
 
 class State(Struct):
@@ -23,8 +25,8 @@ class State(Struct):
     players = Array(np.int64)  # for each strategy, how many agents play it
     cooperative = Array(np.uint8)  # for each strategy, 1 if it counts as cooperation
 
-    # Agents × strategies: the neighbours of each strategy. Whatever changes one agent needs them and keeps them
-    # current. When all agents change at once, only the hosts of unlisted groups are counted until more is needed.
+    # Agents × strategies: the neighbours of each strategy. They are always right for the hosts of unlisted groups.
+    # For the others they are kept up only while `counts_are_current`, which local terms need.
     counts = Array(np.int32)
     counts_are_current = Field(np.bool_)
 
@@ -40,6 +42,11 @@ class State(Struct):
     own_group_weight = Field(np.float64)
     plays_in_all_groups = Field(np.bool_)
     average = Field(np.bool_)
+    # Larger groups are paid by the game's machine code, if it has any. It is compiled when one first occurs.
+    largest_group_for_python = Field(np.int64)
+    has_tried_to_compile = Field(np.bool_)
+    game_address = Field(np.uint64)
+    game_parameters = Array(np.float64)
     # A pair game is tabled as if the agent's own group paid it for all its games.
     is_pair_game = Field(np.bool_)
     pair_payoffs = Array(np.float64)  # own strategy × other strategy
@@ -54,14 +61,22 @@ class State(Struct):
     whole_lattice_term = Array(np.float64)
 
     make_up = Array(np.int32)  # of the group that is being looked up
-    random_position = Field(np.uint64)  # in the stream from which a user's update draws
 
-    game_function: Callable[[int, MakeUp], float]
+    game: StrategyGame
     custom_term_function: Callable[[int, MakeUp], float]
 
     def call_game(self, own: int) -> float:
         """Return what the group in `make_up` pays this strategy. Compiled code asks this when the table lacks it."""
-        return self.game_function(own, tuple(self.make_up.tolist()))
+        forget_fault()  # if the machine code has failed, its line must not be blamed for a later fault
+        return self.game.pays(own, tuple(self.make_up.tolist()))
+
+    def compile_game(self, _: int) -> None:
+        """Take up the game's machine code, if it has any."""
+        self._compiled_game = compile_game(self.game)
+        if self._compiled_game is not None:
+            self.game_address = self._compiled_game.address
+            self.game_parameters = self._compiled_game.parameter_values
+        self.has_tried_to_compile = True
 
     def call_custom_term(self, own: int) -> float:
         """Return the user's local term for the host of the group in `make_up`, if it plays this strategy."""

@@ -3,6 +3,7 @@
 A small group's make-up is *listed*: its counts are the digits of a number, which gives its row of the table. That
 row moves by a fixed amount when a member changes strategy. A hub's group has too many make-ups to list, so they are
 *hashed* into a fixed number of slots. A make-up that loses its slot is computed again when it next occurs.
+(A game that compiles needs no slots: see `compiled_games.py`.)
 
 NaN marks a value that has not been computed. Row 0 belongs to the group with no member, and so stays NaN for ever.
 It stands for every group that is too large to be listed.

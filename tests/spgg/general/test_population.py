@@ -85,6 +85,19 @@ def test_make_ups_that_lose_their_slot_are_computed_again():
     assert np.array_equal(payoffs, strategy_game.payoffs(graph, population.strategies))
 
 
+def test_hubs_are_paid_by_machine_code_unless_it_would_differ_from_python():
+    @group_game(strategies=("a", "b", "c", "d"))
+    def game(own, group, base, r):
+        return r * group[own] / base ** group[0]  # the power overflows 64 bits for the largest hubs
+
+    strategies = np.random.default_rng(0).integers(4, size=WITH_HUBS.agents)
+    population = plain.population_of(StrategyGame(game, {"base": 30, "r": 1.5}), WITH_HUBS, strategies)
+    hub = WITH_HUBS.degrees.argmax()
+    assert 30 ** int(population.counts()[hub, 0]) > 2**63
+    assert population.payoffs() == pytest.approx(population.game.payoffs(WITH_HUBS, strategies), rel=1e-13, abs=0)
+    assert population.state.game_address != 0
+
+
 def test_a_fault_of_the_game_passes_through_compiled_code():
     @group_game
     def game(own, group):
