@@ -20,7 +20,8 @@ run_node() {
   mkdir -m 700 "$SPGG_FOLDER" 2>/dev/null || { [ -O "$SPGG_FOLDER" ] && [ ! -L "$SPGG_FOLDER" ]; } ||
     { echo "Cannot make the private folder $SPGG_FOLDER on $SLURMD_NODENAME." >&2; exit 1; }
   trap 'rm -rf "$SPGG_FOLDER"' EXIT
-  trap exit TERM
+  # On TERM, Ray would spend half a minute trying to hand its work to the other nodes, which are ending too.
+  trap 'exec 2>/dev/null; kill -KILL $(jobs -p) || true; exit 0' TERM
 
   local role
   if [ "$SLURMD_NODENAME" = "$SPGG_HEAD_NODE" ]; then
@@ -32,7 +33,8 @@ run_node() {
   fi
   ray start --block "${role[@]}" --temp-dir="$SPGG_FOLDER/ray" \
     --num-cpus="$(python -P -m spgg.worker.slurm cpus)" --num-gpus="${SLURM_GPUS_ON_NODE:-0}" \
-    --object-store-memory=500000000 --min-worker-port=0 --max-worker-port=0 --dashboard-agent-listen-port=0
+    --object-store-memory=500000000 --min-worker-port=0 --max-worker-port=0 --dashboard-agent-listen-port=0 &
+  wait $!
 }
 
 stop_nodes() {

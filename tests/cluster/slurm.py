@@ -120,6 +120,7 @@ def main(hosts):
     job = submit("python survey.py whole.json", "--cpus-per-task 2 --mem 4000 --gpus 2")
     wait_for(lambda: is_over(job), "a job with --mem and --gpus", 400)
     check_nodes("whole.json", job, cpus=2, gpus=1)
+    assert "Traceback" not in output(job), output(job)
     print("A job got the cores and GPUs that it asked for, in private folders that are gone now.")
 
     neighbour = submit("sh array_task.sh", "--cpus-per-task 1 --array 0-1")

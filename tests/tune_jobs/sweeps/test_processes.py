@@ -28,6 +28,7 @@ def assert_closed_to_others(processes):
     assert folder.parent.name.startswith("spgg") and folder.parent.stat().st_mode & 0o777 == 0o700
 
 
+@pytest.mark.slow
 def test_a_sweep_prints_no_deprecation_and_says_what_it_waits_for(tmp_path):
     """In a process of its own, where pytest's filters hide nothing. RLlib logs its deprecations, so the log is read."""
     shown = os.environ | {"PYTHONWARNINGS": "default::DeprecationWarning,default::FutureWarning"}
