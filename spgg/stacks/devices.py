@@ -1,4 +1,4 @@
-"""Which code runs on a device, and how much of the device it may take.
+"""Which code runs on a device, and on how many threads.
 
 A learner's work exists in three versions. The *compiled* one is in Numba, for CPUs. The *fused* one is in Triton, for
 GPUs. The *plain* one is PyTorch's tensor code: it serves whatever the others do not, and they are tested against it.
@@ -43,14 +43,6 @@ def populations(stack: Stack, device: torch.device) -> Populations:
     if compiled(device):
         return CompiledSquarePopulations(stack, device)
     return SquarePopulations(stack, device)
-
-
-def gpu_memory(share: float) -> float:
-    """Return the bytes that a trial with this share of the GPU may use. Ray's shares do not bind other programs."""
-    free, total = torch.cuda.mem_get_info()
-    # The driver counts PyTorch's cache of freed memory as taken, but this process can use it again.
-    cached = torch.cuda.memory_reserved() - torch.cuda.memory_allocated()
-    return min(share * total, free + cached)
 
 
 @contextmanager

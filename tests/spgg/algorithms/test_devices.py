@@ -11,7 +11,6 @@ from spgg import LMFPPO, LMFPPOConfig
 from spgg.algorithms import training
 from spgg.algorithms.lmfppo import gpu_check
 from spgg.algorithms.lmfppo.module import LMFPPOModule
-from spgg.stacks import devices
 from spgg.stacks.stack import Stack
 from spgg.worker import training as worker
 from tests import terms
@@ -134,12 +133,13 @@ def test_a_missing_build_tool_is_named(two_gpus, monkeypatch, tmp_path, missing)
     assert re.search(rf"Triton needs \S*{missing}", gpu_check.problem(LMFPPOConfig))
 
 
-@pytest.mark.parametrize(("free", "expected"), [(23, 6), (3, 4)])
-def test_a_trial_counts_only_on_memory_that_others_do_not_hold(monkeypatch, free, expected):
-    monkeypatch.setattr(torch.cuda, "mem_get_info", lambda: (free, 24))
-    monkeypatch.setattr(torch.cuda, "memory_reserved", lambda: 1.5)
-    monkeypatch.setattr(torch.cuda, "memory_allocated", lambda: 0.5)
-    assert devices.gpu_memory(0.25) == expected
+def test_a_trial_counts_only_on_memory_that_others_do_not_hold(two_gpus, monkeypatch):
+    stack = stack_of(size=200, seeds=500)
+    monkeypatch.setattr(torch.cuda, "memory_reserved", lambda: 0)
+    monkeypatch.setattr(torch.cuda, "mem_get_info", lambda: (24 * 2**30, 24 * 2**30))
+    assert len(worker._fit_to_gpu(stack, 0.25)) == 1
+    monkeypatch.setattr(torch.cuda, "mem_get_info", lambda: (2**27, 24 * 2**30))
+    assert len(worker._fit_to_gpu(stack, 0.25)) == len(worker.parts(stack, 2**27)) > 1
 
 
 @pytest.mark.slow
