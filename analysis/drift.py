@@ -8,13 +8,16 @@ from scipy import special
 
 from spgg.store.results import Results
 
-from .outcomes import Outcome
+from .outcomes import SHARE, Outcome
 
 COLUMNS = ("point", "series", "change", "steps", "longer_steps")
 # A smaller change over the second half of a run is no drift. For a series other than a share of the agents, this is a
 # fraction of the range that the series has covered.
 SMALLEST_CHANGE = 0.01
-_FALSE_ALARMS = 0.01  # the probability of each test's error, shared among all the points of a report
+# Small changes are common in a steady state, so all the points of a report share the tests' significance. A change that
+# is this many times the smallest is rare, and is tested at the full significance.
+_LARGE_CHANGE = 3
+_SIGNIFICANCE = 0.01
 _WINDOWS = 5
 _LONGER = 4  # times as many steps are suggested
 
@@ -34,7 +37,7 @@ def drifting(results: Results, runs: pd.DataFrame, outcome: Outcome) -> pd.DataF
     """
     series = _series_behind(outcome, results)
     trends = {run: _trend(stored["step"], stored[series]) for run, stored in results.each_series(runs, [series])}
-    is_share = series == "cooperation"
+    is_share = series == "cooperation" or outcome.bounds == SHARE
     points = runs.groupby("point", sort=False)
     rows = []
     for point, members in points[["run", "steps"]]:
@@ -44,7 +47,7 @@ def drifting(results: Results, runs: pd.DataFrame, outcome: Outcome) -> pd.DataF
             continue
         window_means = np.array([trend.window_means for trend in usable])
         extent = 1.0 if is_share else max(trend.extent for trend in usable)
-        change = drift(window_means, SMALLEST_CHANGE * extent, _FALSE_ALARMS / points.ngroups)
+        change = drift(window_means, SMALLEST_CHANGE * extent, points.ngroups)
         if change:
             steps = int(members["steps"].iloc[0])
             rows.append((point, series, change, steps, _LONGER * steps))
@@ -52,7 +55,7 @@ def drifting(results: Results, runs: pd.DataFrame, outcome: Outcome) -> pd.DataF
     return table.sort_values("change", key=np.abs, ascending=False, ignore_index=True)
 
 
-def drift(window_means: np.ndarray, smallest_change: float, significance: float) -> float:
+def drift(window_means: np.ndarray, smallest_change: float, point_count: int) -> float:
     """Return the change of the mean over the windows, or 0 unless it is large, still going on, and more than noise.
 
     `window_means` is [runs, windows]. The change is more than noise if the runs agree on it, by Student's test. With
@@ -71,6 +74,8 @@ def drift(window_means: np.ndarray, smallest_change: float, significance: float)
     if last_move < smallest_change / window_count / 2:  # under half the slowest pace that counts: it has come to rest
         return 0.0
 
+    is_large = abs(change) > _LARGE_CHANGE * smallest_change
+    significance = _SIGNIFICANCE if is_large else _SIGNIFICANCE / point_count
     if run_count > 1:
         error_between_runs = changes.std(ddof=1) / np.sqrt(run_count)
         if _is_significant(change, error_between_runs, run_count - 1, significance):

@@ -30,6 +30,7 @@ STUDENT = "student"
 NO_INTERVAL = "none"
 
 _LEAST_RUNS_FOR_STUDENT = 3  # where the bounded interval could be used in its place
+_WIDEST_TIGHT_GROUP = 0.05  # of the range between the bounds
 _LEAST_RUNS_FOR_RESAMPLING = 5
 _RESAMPLES = 1999
 _LARGEST_RESAMPLE = 1000
@@ -64,7 +65,7 @@ class Difference(NamedTuple):
 def mean_interval(values: np.ndarray, bounds: Bounds | None) -> Interval:
     """Return the interval for the mean that suits these runs.
 
-    With bounds it is Student's if no run is at a bound and Student's is the narrower, and else the bounded one.
+    With bounds it is Student's if no run is in a pure state and Student's is narrower, and else the bounded one.
     Without bounds it is Student's, and runs that do not differ have no interval.
     """
     if bounds is None:
@@ -75,7 +76,7 @@ def mean_interval(values: np.ndarray, bounds: Bounds | None) -> Interval:
         return Interval(math.nan, math.nan, NO_INTERVAL)
 
     bounded = Interval(*bounded_interval(values, bounds=bounds), BOUNDED)
-    if len(values) < _LEAST_RUNS_FOR_STUDENT or touches_bounds(values, bounds):
+    if len(values) < _LEAST_RUNS_FOR_STUDENT or _has_pure_states(values, bounds):
         return bounded
     low, high = student_interval(values)
     if high - low >= bounded.high - bounded.low:
@@ -96,7 +97,7 @@ def paired_difference(first: np.ndarray, second: np.ndarray, bounds: Bounds | No
 
     extent = bounds[1] - bounds[0]
     bounded = Difference(*difference_interval(first, second, bounds), BOUNDED, _bounded_p_value(differences, extent))
-    has_pure_states = touches_bounds(first, bounds) or touches_bounds(second, bounds)
+    has_pure_states = _has_pure_states(first, bounds) or _has_pure_states(second, bounds)
     if len(differences) < _LEAST_RUNS_FOR_STUDENT or has_pure_states or _all_equal(differences):
         return bounded
     low, high = student_interval(differences)
@@ -126,11 +127,25 @@ def unseen_share(runs: int) -> float:
     return 1 - (1 - LEVEL) ** (1 / runs)
 
 
-def touches_bounds(values: np.ndarray, bounds: Bounds = SHARE) -> bool:
-    """Whether some run has ended in a pure state."""
+def _has_pure_states(values: np.ndarray, bounds: Bounds) -> bool:
+    """Whether runs end in a pure state, which is the sign that other seeds may end in quite another state.
+
+    A few runs near a bound do not count if they are only the fringe of one tight group, such as 0.975 to 0.995.
+    """
+    if np.isin(values, bounds).any():
+        return True
+    is_near = _is_near_a_bound(values, bounds)
+    is_one_tight_group = np.ptp(values) <= _WIDEST_TIGHT_GROUP * (bounds[1] - bounds[0])
+    if is_one_tight_group:
+        return bool(is_near.mean() >= 0.5)
+    return bool(is_near.any())
+
+
+def _is_near_a_bound(values: np.ndarray, bounds: Bounds) -> np.ndarray:
+    """Return, for each run, whether it is within `EDGE` of either bound."""
     low, high = bounds
     margin = EDGE * (high - low)
-    return bool(values.min() <= low + margin or values.max() >= high - margin)
+    return (values <= low + margin) | (values >= high - margin)
 
 
 def _all_equal(values: np.ndarray) -> bool:
@@ -263,11 +278,11 @@ def _stretched(critical: float, a: float) -> float:
 def narrow_interval(values: np.ndarray, bounds: Bounds | None = SHARE) -> tuple[float, float]:
     """Return the bootstrap-t interval for the mean, which the columns `ci_narrow_low` and `ci_narrow_high` hold.
 
-    It is NaN unless there are five runs or more, they differ, and none is in a pure state.
+    It is NaN unless there are five runs or more, they differ, and none is near a bound.
     """
     if len(values) < _LEAST_RUNS_FOR_RESAMPLING or values.min() == values.max():
         return math.nan, math.nan
-    if bounds is not None and touches_bounds(values, bounds):
+    if bounds is not None and _is_near_a_bound(values, bounds).any():
         return math.nan, math.nan
 
     mean = values.mean()

@@ -46,6 +46,7 @@ def two_humps(low: float, high: float, share_high: float, spread: float) -> Popu
 TIGHT = Population(lambda random, runs: random.normal(0.5, 0.005, runs), 0.5)
 POPULATIONS = {
     "Tight: normal, 0.5 ± 0.005": TIGHT,
+    "Tight near a bound: 0.98 ± 0.004": Population(lambda random, runs: random.normal(0.98, 0.004, runs), 0.98),
     "Tight and skewed: 0.3 plus an exponential of mean 0.01": Population(
         lambda random, runs: 0.3 + random.exponential(0.01, runs), 0.31
     ),

@@ -109,6 +109,9 @@ def test_an_interval_leaves_out_zero_exactly_when_its_p_value_is_below_5_percent
     ("values", "bounds", "method"),
     [
         ([0.5, 0.51, 0.49], (0, 1), intervals.STUDENT),
+        ([0.98, 0.975, 0.995], (0, 1), intervals.STUDENT),
+        ([0.98, 0.975, 1], (0, 1), intervals.BOUNDED),
+        ([0.5] * 9 + [0.995], (0, 1), intervals.BOUNDED),
         ([0.5, 0.51], (0, 1), intervals.BOUNDED),
         ([0.5] * 9 + [0], (0, 1), intervals.BOUNDED),
         ([0.999, 0.998] * 5, (0, 1), intervals.BOUNDED),

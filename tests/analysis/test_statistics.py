@@ -231,4 +231,11 @@ def test_a_steady_state_is_seldom_said_to_drift(runs):
     noise = np.random.default_rng(0).normal(0, 0.05 * (1 - 0.95**2) ** 0.5, (400, runs, 700))
     curves = signal.lfilter([1], [1, -0.95], noise)[..., 200:]
     window_means = curves.reshape(400, runs, 5, 100).mean(axis=-1)
-    assert sum(drift.drift(point, 0.01, 0.01) != 0 for point in window_means) <= 20
+    assert sum(drift.drift(point, smallest_change=0.01, point_count=1) != 0 for point in window_means) <= 20
+
+
+def test_a_large_drift_of_noisy_runs_is_found_among_many_points():
+    changes = np.array([0.02, 0.03, 0.05, 0.07, 0.09, 0.1])  # t = 4.5
+    window_means = 0.3 + changes[:, None] * np.array([0, 0.3, 0.35, 0.5, 0.9])
+    assert drift.drift(window_means, smallest_change=0.01, point_count=500) == pytest.approx(0.06)
+    assert drift.drift(window_means / 3, smallest_change=0.01, point_count=500) == 0
