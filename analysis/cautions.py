@@ -14,10 +14,10 @@ _QUICK_LOOK = (
 
 def warnings_about(whole: View, is_quick_look: bool) -> list[str]:
     """Return the warnings that apply to a folder's runs."""
-    warnings = [_QUICK_LOOK] if is_quick_look else []
     checks = (_missing_runs, _runs_without_value, _few_seeds, _drift, _unseen_runs, _no_bounds, _dropped_agents)
-    warnings += [check(whole) for check in checks]
-    return [warning for warning in warnings if warning]
+    answers = [check(whole) for check in checks]
+    warnings = [answer for answer in answers if answer is not None]
+    return [_QUICK_LOOK, *warnings] if is_quick_look else warnings
 
 
 def _missing_runs(view: View) -> str | None:
