@@ -1,5 +1,6 @@
 """Finding the data files that a user's code reads, so that they travel with it and count towards its id."""
 
+import hashlib
 import os
 import sys
 from collections.abc import Iterable, Iterator
@@ -80,3 +81,49 @@ def name_of_copy(path: Path, working_folder: Path, code_folder: Path | None) -> 
     if code_folder and path.is_relative_to(code_folder):
         return path.relative_to(code_folder).as_posix()
     return None
+
+
+@dataclass
+class UsedFiles:
+    """The data files of a function, sorted by what becomes of them."""
+
+    copies: dict[str, bytes] = field(default_factory=dict)  # which travel with it, by relative name
+    versions: set[tuple[str, str]] = field(default_factory=set)  # the name and digest of those that its label covers
+    in_place: list[Path] = field(default_factory=list)  # which every worker must find at their absolute path
+    out_of_reach: list[Path] = field(default_factory=list)  # which no worker could find
+
+
+def used(
+    opened: OpenedFiles,
+    possible_paths: Iterable[str],
+    read_at_import: frozenset[Path],
+    working_folder: Path,
+    code_folder: Path | None,
+) -> UsedFiles:
+    """Sort the files that a rehearsal `opened`, and those that the texts in the code (`possible_paths`) name.
+
+    A file counts towards the label if the code spells out its name and the rehearsal read it. A name that is
+    computed may depend on the grid point, which a label must not. Such a file only travels, and a later sweep compares
+    it with the result folder's copy. The same goes for one that the code names, and may read later in a run.
+    """
+    named = {Path(path) for path in possible_paths}
+    if code_folder:
+        named |= {code_folder / path for path in named}
+    spelt_out = {path.name for path in named}
+    read = existing(opened.read - opened.written, working_folder)
+    perhaps_read = existing(named - opened.written - read_at_import, working_folder)
+
+    files = UsedFiles()
+    for path in (*perhaps_read, *read):
+        if name := name_of_copy(path, working_folder, code_folder):
+            files.copies[name] = (working_folder / path).read_bytes()
+    for path in read:
+        has_copy = name_of_copy(path, working_folder, code_folder) is not None
+        if not has_copy and not path.is_absolute():
+            files.out_of_reach.append(path)
+        elif path.name in spelt_out:
+            with (working_folder / path).open("rb") as file:
+                files.versions.add((path.name, hashlib.file_digest(file, "sha256").hexdigest()))
+            if not has_copy:
+                files.in_place.append(path)
+    return files

@@ -4,8 +4,10 @@ A function that was named as FILE.py:FUNCTION is loaded by running its file agai
 a snapshot (`snapshots.py`). Both travel to workers with the helper modules and data files that they use.
 """
 
+import importlib.util
 import io
 import linecache
+import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout, suppress
@@ -16,11 +18,14 @@ from types import ModuleType
 from typing import Any, NamedTuple
 
 from spgg.errors import SpggError
-from spgg.inputs import workspaces
+from spgg.inputs import text, workspaces
 from spgg.inputs.fingerprints import Dependencies, PortableDependencies, without_numba
 from spgg.inputs.snapshots import Snapshot
 from spgg.inputs.workspaces import Workspace
+from spgg.stacks import global_generators
 
+# The seed of the global generators while a file is run for no run in particular, as for its label.
+IMPORT_SEED = 0
 # A run's global generators include these libraries' only if they are imported before its turn begins.
 _LIBRARIES_WITH_GENERATORS = {"numba", "torch"}
 _WAYS_TO_SEED = {"seed", "state", "setstate", "set_state"}
@@ -150,3 +155,45 @@ class Program:
         main_file = {self.source.path.name: self.source.text.encode()} if self.source else {}
         folder = workspaces.unpack(self.files | main_file)
         return replace(self, import_folder=folder, working_folder=folder)
+
+
+class Reading(NamedTuple):
+    """What following the names in a function gave."""
+
+    traits: Traits
+    module_files: dict[str, bytes]  # of the user's modules that it uses
+    snapshot: Snapshot | None = None
+    pickling_problem: str | None = None
+
+
+def read_function(loaded: Loaded, take_snapshot: bool = False) -> Reading:
+    """Follow the names in a function. With `take_snapshot`, also pickle it, or say why that cannot be done."""
+    with loaded.workspace.entered(), global_generators.seeded(IMPORT_SEED):
+        found = PortableDependencies(loaded.function)
+        if any(found.logs):  # what earlier runs appended to them is no edit
+            found = PortableDependencies(loaded.function, described_as_empty=frozenset(map(id, found.logs)))
+        used_modules = (found.modules | found.home_modules).values()
+        reading = Reading(Traits.of(found), workspaces.module_files(used_modules))
+        if not take_snapshot:
+            return reading
+        try:
+            snapshot = Snapshot.of(loaded.function, found.modules, found.logs)
+            snapshot.restore()
+        except Exception as error:  # objects refuse pickling with errors of any kind
+            return reading._replace(pickling_problem=str(error))
+        return reading._replace(snapshot=snapshot)
+
+
+def read_source(path: Path) -> str:
+    """A Python file's text. Bytes of an unknown code page do no harm in a comment, and are refused elsewhere."""
+    source = text.read(path, limit=2**20)
+    if not text.UNKNOWN.search(source):
+        return source
+    with suppress(SyntaxError, UnicodeError):  # the file may declare its code page
+        return importlib.util.decode_source(path.read_bytes())
+    comment = re.compile(r"#[^'\"]*$|^\s*#.*")
+    lines = []
+    for number, line in enumerate(source.split("\n"), start=1):
+        kept = comment.sub("", line) if text.UNKNOWN.search(line) else line
+        lines.append(text.require_known(kept, f"{path}, line {number}"))
+    return "\n".join(lines)

@@ -3,8 +3,6 @@
 `from_file` and `from_function` are the ways in. Another kind of function needs only a class like `UserTerm`.
 """
 
-import hashlib
-import importlib.util
 import json
 import linecache
 import pickle
@@ -18,7 +16,7 @@ from functools import cached_property
 from io import StringIO
 from pathlib import Path
 from types import FunctionType, ModuleType
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -26,7 +24,7 @@ from spgg.errors import SpggError, TermError, suggest
 from spgg.inputs import data_files, text, transcripts, workspaces
 from spgg.inputs.data_files import OpenedFiles
 from spgg.inputs.fingerprints import Dependencies, Format2Dependencies, PortableDependencies
-from spgg.inputs.programs import Loaded, Program, SourceFile, Traits
+from spgg.inputs.programs import IMPORT_SEED, Loaded, Program, SourceFile, Traits, read_function, read_source
 from spgg.inputs.snapshots import Snapshot
 from spgg.inputs.workspaces import Workspace
 from spgg.model import catalogue
@@ -38,8 +36,7 @@ from spgg.stacks import global_generators
 
 # A label holds this many digits of the fingerprint. Those of format 1 hold 12.
 _LABEL_DIGITS = 10
-# The seed of the global generators while a file is run for no run in particular, as for its label.
-_IMPORT_SEED = 0
+_DATA_DIGITS = 6  # of the digest of its data files, which follows after a hyphen
 _SAVED_ENDING = ".pickle"
 _PYTHON = f"{sys.version_info.major}.{sys.version_info.minor}"
 
@@ -141,41 +138,23 @@ class UserFunction(Function):
         self.files = self._files_for_result_folder()
 
     def _add_data_files(self, opened: OpenedFiles) -> None:
-        """A file counts towards the label if the code spells out its name and the rehearsal read it.
-
-        A name that is computed may depend on the grid point, which a label must not. Such a file is compared with
-        the result folder's copy instead. So is one that the code names, and may read after the rehearsal's last step.
-        """
-        here = self.program.working_folder or Path.cwd()
-        code_folder = self.program.import_folder
-        named = {Path(path) for path in self.program.traits.possible_paths}
-        named |= {code_folder / path for path in named if code_folder}
-        read = data_files.existing(opened.read - opened.written, here)
-        perhaps_read = data_files.existing(named - opened.written - self._read_at_import, here)
-
-        copies = {}
-        for path in (*perhaps_read, *read):
-            if name := data_files.name_of_copy(path, here, code_folder):
-                copies[name] = (here / path).read_bytes()
-            elif path in read and not path.is_absolute():
-                raise self.error(
-                    f"reads {path}, which cannot be sent to workers: it is outside the working folder, or larger than "
-                    f"{data_files.MOST_BYTES // 2**20} MB. Give its absolute path, on a disk that all workers share."
-                )
-        self.program.files |= copies
-        self.data_files = tuple(copies)
-
-        spelt_out = {path.name for path in named}
-        versions = set()
-        for path in read:
-            if path.name not in spelt_out:
-                continue
-            with (here / path).open("rb") as file:
-                versions.add((path.name, hashlib.file_digest(file, "sha256").hexdigest()))
-            if not data_files.name_of_copy(path, here, code_folder):
-                self.caveats += (f"{self.name} reads {path}, of which this folder has no copy.",)
-        if versions:
-            self.label = f"{self._label_of_code}-{digest(repr(sorted(versions)).encode())[:6]}"
+        used = data_files.used(
+            opened,
+            possible_paths=self.program.traits.possible_paths,
+            read_at_import=self._read_at_import,
+            working_folder=self.program.working_folder or Path.cwd(),
+            code_folder=self.program.import_folder,
+        )
+        if used.out_of_reach:
+            raise self.error(
+                f"reads {used.out_of_reach[0]}, which cannot be sent to workers: it is outside the working folder, or "
+                f"larger than {data_files.MOST_BYTES // 2**20} MB. Give its absolute path, on a shared disk."
+            )
+        self.program.files |= used.copies
+        self.data_files = tuple(used.copies)
+        self.caveats += tuple(f"{self.name} reads {path}, of which this folder has no copy." for path in used.in_place)
+        if used.versions:
+            self.label = f"{self._label_of_code}-{digest(repr(sorted(used.versions)).encode())[:_DATA_DIGITS]}"
 
     @property
     def _label_of_code(self) -> str:
@@ -204,9 +183,8 @@ class UserFunction(Function):
         """A file that spells out the live function, and the files of the modules that it imports."""
         with self._original.workspace.entered():
             found = PortableDependencies(self._original.function)
-        return {f"{self.name}.py": transcripts.transcript(found).encode()} | workspaces.module_files(
-            found.modules.values()
-        )
+        main_file = {f"{self.name}.py": transcripts.transcript(found).encode()}
+        return main_file | workspaces.module_files(found.modules.values())
 
     def _is_made_again_by(self, files: dict[str, bytes]) -> bool:
         """Try the files in an empty folder, as the command that repeats a result folder would."""
@@ -261,8 +239,8 @@ class UserFunction(Function):
         """For a function from a file, this is what a worker falls back on if it cannot run the file."""
         if self.program.snapshot or self._draws_at_import:
             return self.program.snapshot
-        with suppress(Exception), global_generators.seeded(_IMPORT_SEED):
-            return _read(self.program.load(), take_snapshot=True).snapshot
+        with suppress(Exception), global_generators.seeded(IMPORT_SEED):
+            return read_function(self.program.load(), take_snapshot=True).snapshot
         return None
 
     def _cannot_travel(self) -> TermError:
@@ -286,13 +264,13 @@ class UserTerm(UserFunction, Term):
 
     def table(self, settings: Settings, states: States) -> np.ndarray:
         """From a fresh copy, so that a value which the term keeps from one grid point does not reach the next."""
-        with global_generators.seeded(_IMPORT_SEED):
+        with global_generators.seeded(IMPORT_SEED):
             copy = self.for_run()
         return Term.table(copy, settings, states)
 
     def probe(self, settings: Settings) -> None:
         """On one copy throughout, to catch a term whose value depends on its earlier calls."""
-        with global_generators.seeded(_IMPORT_SEED):
+        with global_generators.seeded(IMPORT_SEED):
             copy = self.for_run()
         with copy.surroundings():
             Term(copy.function, self.name).probe(settings)
@@ -310,7 +288,7 @@ Kind = type[UserFunction]
 def _received(kind: Kind, program: Program, label: str) -> UserFunction:
     """The function as it arrives on a worker."""
     program = program.unpacked()
-    with global_generators.seeded(_IMPORT_SEED):
+    with global_generators.seeded(IMPORT_SEED):
         received = kind._of(program, program.load())
     received.label = label
     return received
@@ -321,7 +299,7 @@ def from_function(function: Any, kind: Kind = UserTerm) -> UserFunction:
     if not isinstance(function, FunctionType) or not function.__name__.isidentifier():
         raise TermError(f"The {kind.NOUN} {function!r} is not a named function. Define it with `def`.")
     original = Loaded(function, Workspace())
-    reading = _read(original, take_snapshot=True)
+    reading = read_function(original, take_snapshot=True)
     program = Program(function.__name__, reading.traits, snapshot=reading.snapshot)
     # Even its trial calls go to a copy, so that the user's function, and with it the label, stays as it was.
     made = kind._of(program, program.load() if reading.snapshot else original)
@@ -349,13 +327,13 @@ def from_file(reference: str, base: Path, kind: Kind = UserTerm) -> UserFunction
 
 def _from_source(path: Path, name: str, file: str, working_folder: Path, kind: Kind) -> UserFunction:
     """`file` is the path as the user wrote it, for messages."""
-    source = SourceFile(path, _read_source(path))
+    source = SourceFile(path, read_source(path))
     opened = OpenedFiles()
 
     def run_file() -> tuple[ModuleType, Workspace, bool]:
         """Also tells whether the file touched the global generators."""
         workspace = Workspace(path.parent, working_folder)
-        with global_generators.seeded(_IMPORT_SEED), data_files.watching(opened):
+        with global_generators.seeded(IMPORT_SEED), data_files.watching(opened):
             before = global_generators.states()
             try:
                 module = source.run(workspace)
@@ -371,7 +349,7 @@ def _from_source(path: Path, name: str, file: str, working_folder: Path, kind: K
         if global_generators.libraries() != libraries:  # it imported PyTorch or Numba, which was then not seeded
             module, workspace, has_drawn = run_file()
         loaded = Loaded(vars(module)[name], workspace)
-        reading = _read(loaded)
+        reading = read_function(loaded)
         second_module, second_workspace, _ = run_file()
     if not loaded.function.__name__.isidentifier():
         raise TermError(f"The {kind.NOUN} {loaded.function!r} is not a named function. Define it with `def`.")
@@ -394,39 +372,13 @@ def _from_source(path: Path, name: str, file: str, working_folder: Path, kind: K
     made = kind._of(program, loaded)
     made._draws_at_import = has_drawn
     made._read_at_import = frozenset(read_at_import)
-    if _read(Loaded(vars(second_module)[name], second_workspace)).traits != reading.traits:
+    if read_function(Loaded(vars(second_module)[name], second_workspace)).traits != reading.traits:
         # Each import gives other values, say from the clock. The runs get those that the label stands for.
-        frozen = _read(loaded, take_snapshot=True)
+        frozen = read_function(loaded, take_snapshot=True)
         made.program = replace(program, source=None, snapshot=frozen.snapshot)
         made._why_it_cannot_travel = frozen.pickling_problem
         made._draws_at_import = False
     return made
-
-
-class _Reading(NamedTuple):
-    """What following the names in a function gave."""
-
-    traits: Traits
-    module_files: dict[str, bytes]  # of the user's modules that it uses
-    snapshot: Snapshot | None = None
-    pickling_problem: str | None = None
-
-
-def _read(loaded: Loaded, take_snapshot: bool = False) -> _Reading:
-    with loaded.workspace.entered(), global_generators.seeded(_IMPORT_SEED):
-        found = PortableDependencies(loaded.function)
-        if any(found.logs):  # what earlier runs appended to them is no edit
-            found = PortableDependencies(loaded.function, described_as_empty=frozenset(map(id, found.logs)))
-        used_modules = (found.modules | found.home_modules).values()
-        reading = _Reading(Traits.of(found), workspaces.module_files(used_modules))
-        if not take_snapshot:
-            return reading
-        try:
-            snapshot = Snapshot.of(loaded.function, found.modules, found.logs)
-            snapshot.restore()
-        except Exception as error:  # objects refuse pickling with errors of any kind
-            return reading._replace(pickling_problem=str(error))
-        return reading._replace(snapshot=snapshot)
 
 
 def _choose_function(module: ModuleType, name: str, file: str) -> str:
@@ -444,21 +396,6 @@ def _helper_files(workspace: Workspace, source: SourceFile | None) -> dict[str, 
     """The files of the modules that were imported in a workspace, without the function's own."""
     files = workspaces.module_files(workspace.modules.values())
     return {name: content for name, content in files.items() if not source or name != source.path.name}
-
-
-def _read_source(path: Path) -> str:
-    """A Python file's text. Bytes of an unknown code page do no harm in a comment, and are refused elsewhere."""
-    source = text.read(path, limit=2**20)
-    if not text.UNKNOWN.search(source):
-        return source
-    with suppress(SyntaxError, UnicodeError):  # the file may declare its code page
-        return importlib.util.decode_source(path.read_bytes())
-    comment = re.compile(r"#[^'\"]*$|^\s*#.*")
-    lines = []
-    for number, line in enumerate(source.split("\n"), start=1):
-        kept = comment.sub("", line) if text.UNKNOWN.search(line) else line
-        lines.append(text.require_known(kept, f"{path}, line {number}"))
-    return "\n".join(lines)
 
 
 def _describe_import(error: BaseException) -> str:

@@ -10,7 +10,7 @@ import random
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import partial
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,6 +18,9 @@ import numpy as np
 # Numba's `rnd_state_t`: an index, 624 words, a spare normal number with its flag, and a flag for "seeded".
 # The bytes are copied, because Numba's own `rnd_get_state` drops the spare number.
 _NUMBA_STATE_BYTES = 4 + 624 * 4 + 4 + 8 + 4
+
+_STAND_IN = np.random.MT19937(0)
+_open_blocks: list[int] = []  # the seed of each `seeded` block that has not ended
 
 
 class _Controls(NamedTuple):
@@ -28,6 +31,7 @@ class _Controls(NamedTuple):
     set_state: Callable[[Any], Any]
 
 
+@cache
 def _numba_controls(helpers: Any, address: int, offset: int) -> _Controls:
     """Numba uses NumPy's algorithm. The `offset` to the seed keeps the two from giving the same numbers."""
     return _Controls(
@@ -87,18 +91,31 @@ def library_of(value: Any) -> str | None:
     return None
 
 
+def _seed_stand_in(seed: int) -> None:
+    np.random.set_bit_generator(_STAND_IN)
+    np.random.seed(seed)
+
+
 @contextmanager
-def seeded(seed: int) -> Iterator[None]:
-    """Seed the global generators for a block of code, and afterwards leave them as they were."""
-    lent = _controls().values()
-    callers_states = [controls.get_state() for controls in lent]
-    for controls in lent:
+def seeded(seed: int, at_every_step: bool = False) -> Iterator[None]:
+    """Seed the global generators for a block of code, and afterwards leave them as they were.
+
+    Copying NumPy's state is the slow part. So `at_every_step` swaps its bit generator for a stand-in instead. That
+    drops the spare of a pair of normal numbers, so it is not done inside another block, whose run it would change.
+    """
+    lent = _controls()
+    if at_every_step and not _open_blocks:
+        lent["numpy"] = _Controls(_seed_stand_in, np.random.get_bit_generator, np.random.set_bit_generator)
+    callers_states = {library: controls.get_state() for library, controls in lent.items()}
+    for controls in lent.values():
         controls.seed(seed)
+    _open_blocks.append(seed)
     try:
         yield
     finally:
-        for controls, state in zip(lent, callers_states, strict=True):
-            controls.set_state(state)
+        _open_blocks.pop()
+        for library, state in callers_states.items():
+            lent[library].set_state(state)
 
 
 class GlobalGenerators:

@@ -1,7 +1,7 @@
 """The user's reward term where no table can hold it: it is called on all agents of a run, once for each step."""
 
 from collections.abc import Callable
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from typing import NamedTuple
 
 import numpy as np
@@ -61,6 +61,7 @@ class WholeLatticeTerm:
         self._may_draw = getattr(self.term, "may_draw", True)
         # By place in the stack. A run's copy of the term is loaded when it is first needed.
         self._plain_terms: dict[int, terms.Term] = {}
+        self._first_global_seeds: dict[int, int] = {}
         self._generators: dict[int, RunningFunction] = {}
         self._latest: dict[int, _Result] = {}
 
@@ -89,15 +90,14 @@ class WholeLatticeTerm:
 
     def _call_plain_term(self, run: int, step: int, states: np.ndarray, payoffs: Payoffs) -> np.ndarray:
         """The global generators are seeded from the run's seed and the step, so a checkpoint need not hold them."""
-        seed = self._runs[run].seed
         if run not in self._plain_terms:
+            seed = self._runs[run].seed
             self._plain_terms[run] = load_for_run(self.term, seed, streams.TERM)
-        # Lending the generators takes about as long as a learner's step, so plain arithmetic goes without.
-        randomness = (
-            global_generators.seeded(global_seed(seed, streams.TERM, IN_ONE_CALL, step))
-            if self._may_draw
-            else nullcontext()
-        )
+            self._first_global_seeds[run] = global_seed(seed, streams.TERM, IN_ONE_CALL)
+        randomness: AbstractContextManager[None] = nullcontext()
+        if self._may_draw:  # plain arithmetic is spared the time that this takes
+            seed_of_step = (self._first_global_seeds[run] + step * streams.GAMMA) % 2**32
+            randomness = global_generators.seeded(seed_of_step, at_every_step=True)
         with randomness:
             term = self._plain_terms[run]
             values = term.per_agent(self._arguments[run], self.stack.graphs[run], states, payoffs, step)
