@@ -216,7 +216,10 @@ class Dependencies:
         if file_of(module) is None:  # a package without `__init__.py`
             self._overlooked.append(("package", _members(module)))
             return module.__name__
-        return self._describe_members(module)
+        definitions_so_far = len(self.definitions)
+        description = self._describe_members(module)
+        del self.definitions[definitions_so_far:]  # they stand in the module's own file
+        return description
 
     def _describe_members(self, owner: type | ModuleType) -> Any:
         return self._describe(_members(owner))

@@ -147,6 +147,14 @@ def test_a_term_and_a_rule_may_each_have_a_helper_of_one_name(home):
     assert "helper" not in sys.modules
 
 
+@pytest.mark.parametrize("style", ["an array", "an import inside the function"])
+def test_a_simple_function_object_is_stored_as_source(home, style):
+    rule_styles.write(style, home, 0.5)
+    with Workspace(home).entered():
+        (rule,) = rehearsed(algorithm=imported()).functions
+    assert next(iter(rule.files)) == "coin.py" and not rule.caveats
+
+
 def test_a_file_beside_the_code_is_found_from_any_folder(home, tmp_path):
     reading = "p = float((Path(__file__).parent / 'level.txt').read_text())"
     (home / "rule.py").write_text(rule_styles.rule("from pathlib import Path", "p", reading))
