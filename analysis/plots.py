@@ -27,6 +27,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from spgg.errors import SpggError, suggest
+from spgg.file_names import path_of
 from spgg.stacks.record import SERIES
 from spgg.store.columns import public_names, setting_columns
 from spgg.store.files import write_atomically
@@ -277,7 +278,7 @@ def save(figure: Figure, path: str | os.PathLike[str]) -> list[Path]:
     """
     if not isinstance(figure, Figure):
         raise SpggError(f"figure cannot be a {type(figure).__name__}. Give a Matplotlib figure, such as ax.figure.")
-    stem = Path(path).expanduser()
+    stem = path_of(path)
     if stem.suffix.lower() in _FILE_ENDINGS:
         stem = stem.with_suffix("")
     elif stem.suffix.lower().removeprefix(".") in figure.canvas.get_supported_filetypes():

@@ -13,7 +13,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from spgg.model import games
 from spgg.model.graphs import States
 from spgg.model.rewards import punishment_terms
 from spgg.model.settings import DEFAULTS, Settings, from_columns
@@ -70,9 +69,9 @@ def predict(values: Mapping[str, Any], along: str | None = None) -> Prediction |
     cooperating neighbours do not make cooperation less attractive.
     """
     settings = from_columns({name: value for name, value in values.items() if not pd.isna(value)})
-    if settings.game not in games.GAMES or not _learns_as_in_the_paper(settings):
+    if settings.needs_general_engine or not _learns_as_in_the_paper(settings):
         return None
-    along = along or games.main_setting(settings.columns())
+    along = along or settings.game_info.main
     degree = _common_degree(settings)
     if degree is None or along not in SETTINGS:
         return None

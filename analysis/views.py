@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from spgg.model import catalogue
-from spgg.model.games import main_setting
+from spgg.model.game_kinds import main_setting
 from spgg.model.settings import defaults_for
 from spgg.store.columns import setting_columns, varying
 from spgg.store.results import Results

@@ -15,7 +15,9 @@ __all__ = [
     "SpggError",
     "UnbalancedPunishment",
     "World",
+    "group_game",
     "load",
+    "pair_game",
     "parallel_env",
     "play",
 ]
@@ -31,6 +33,8 @@ _MODULES = {
     "SpggError": "spgg.errors",
     "UnbalancedPunishment": "spgg.envs.callbacks",
     "World": "spgg.model.world",
+    "group_game": "spgg.model.game_declarations",
+    "pair_game": "spgg.model.game_declarations",
     "load": "spgg.store.results",
     "parallel_env": "spgg.envs.pettingzoo_env",
     "play": "spgg.algorithms.play",
@@ -43,6 +47,7 @@ if TYPE_CHECKING:  # editors and type checkers do not follow the import on first
     from spgg.envs.pettingzoo_env import parallel_env
     from spgg.envs.rllib_env import SpatialPublicGoodsEnv
     from spgg.errors import SpggError
+    from spgg.model.game_declarations import group_game, pair_game
     from spgg.model.settings import Settings
     from spgg.model.world import World
     from spgg.store.results import Results, load

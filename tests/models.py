@@ -2,7 +2,7 @@
 
 import networkx as nx
 
-from spgg.model.games import GAMES
+from spgg.model.game_kinds import GAMES
 from spgg.model.graphs import GRAPHS
 
 
@@ -14,7 +14,7 @@ def graph(name, agents=36):
 
 EVERY_GRAPH = [*GRAPHS, "own"]
 EVERY_GAME = [
-    *({"game": name} for name in GAMES),
+    *({"game": name} for name, kind in GAMES.items() if not kind.is_function),
     {"r": 3.3, "own_group_weight": 2.5, "payoffs": "average"},
     {"r": 2.7, "contribution": "per-agent"},
     {"contribution": "per-agent", "own_group_weight": 2, "payoffs": "average"},

@@ -11,6 +11,7 @@ from spgg.errors import SpggError
 from spgg.inputs.grid import stack_from
 from spgg.model import streams
 from spgg.model.keywords import RunKeywords
+from spgg.model.scenes import FrozenScene
 from spgg.model.world import World
 from spgg.stacks.stack import Stack
 from spgg.stacks.whole_lattice_terms import PaidAgents, WholeLatticeTerm
@@ -29,7 +30,7 @@ def play(**settings: Any) -> Iterator[World]:
 
     Args:
         **settings: One value for each setting that should differ from its default, under the names of `spgg run`
-            with underscores for hyphens. `seed` chooses the run, and is 0 by default. `algorithm` and `reward` also
+            with underscores for hyphens. `seed` chooses the run, and is 0 by default. `algorithm`, `game` and `reward`
             take a function of your own or "FILE.py:FUNCTION", whose parameters can then be given too. As in a
             sweep, the run works on a copy of your function's global variables.
 
@@ -62,6 +63,11 @@ def _present_world(trainer: training.Trainer) -> World:
     stack = trainer.stack
     run = stack.runs[0]
     graph = stack.graphs[0]
+    world = World(graph, streams.generator(run.seed, streams.RULE))
+    if stack.uses_general_engine:
+        world._show(trainer.time, FrozenScene(trainer.general_runs[0]))  # type: ignore[attr-defined]
+        return world
+
     strategies = trainer.strategies()[0]
     states = graph.states_of(strategies)
     payoffs = partial(run.settings.make_game().payoffs, graph, strategies)
@@ -72,6 +78,5 @@ def _present_world(trainer: training.Trainer) -> World:
         term = WholeLatticeTerm(stack)
     term_values = term.at(0, trainer.time, states, payoffs).copy() if term else np.zeros(1)
 
-    world = World(graph, streams.generator(run.seed, streams.RULE))
     world._show(trainer.time, PaidAgents(states, payoffs, stack.added(0), term_values))
     return world

@@ -15,7 +15,7 @@ from spgg.algorithms import play
 from spgg.inputs.grid import Grid
 from spgg.inputs.user_code import Observation, UserFunction
 from spgg.model import starts
-from spgg.model.functions import Function
+from spgg.model.functions import Function, Rule
 from spgg.model.settings import Run
 from spgg.model.terms import Term
 from spgg.stacks.stack import Stack
@@ -68,10 +68,17 @@ def check_that_it_repeats(function: Function, stack: Stack) -> None:
 
 
 def _first_values(function: Function, stack: Stack) -> list[np.ndarray]:
-    """A term's first values, and for any other function the first strategies of its run."""
-    if not isinstance(function, Term):
+    """The first strategies of a rule's run, or what a game or a term pays at first."""
+    if isinstance(function, Rule):
         return [world.strategy for world in islice(play.worlds(stack), _STEPS + 1)]
-    # A term is tried without its algorithm, since a learner takes seconds to import.
+    # The others are tried without their algorithm, since a learner takes seconds to import.
+    if stack.uses_general_engine:
+        from spgg.stacks.general_runs import GeneralRun, PayRules  # late, with Numba
+
+        run = GeneralRun(stack, 0, PayRules(stack))
+        run.pay(0)
+        return [run.rewards()]
+    assert isinstance(function, Term)
     if not function.whole_lattice:
         return [stack.added(0)]
     graph = stack.graphs[0]

@@ -45,7 +45,7 @@ class Stepper:
         agents_class = SquareAgents if self.stack.is_square else GraphAgents
         return agents_class(self.stack, run, self._strategies[run])
 
-    def step(self, run: int, time: int, agents: Agents, /) -> None:
+    def step(self, run: int, time: int, agents: Agents) -> None:
         """Move the agents' strategies from `time` to `time + 1`, and call `assess` on the new ones."""
         raise NotImplementedError
 
@@ -70,7 +70,7 @@ class Stepper:
             values = self.whole_lattice_term.at(run, time, agents.states, lambda: agents.payoffs().copy())
             agents.whole_lattice_term = values
 
-    def play(self, run: int, times: range, snapshots: Mapping[int, list[np.ndarray]], /) -> dict[str, np.ndarray]:
+    def play(self, run: int, times: range, snapshots: Mapping[int, list[np.ndarray]]) -> dict[str, np.ndarray]:
         """Take these steps of one run. Returns the mean cooperation, payoff and reward terms after each step.
 
         At each step that is a key of `snapshots`, the run's strategies are stored in `snapshots[step][run]`.

@@ -5,6 +5,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from spgg.errors import SpggError
 from spgg.model.catalogue import Engine
 from spgg.stacks.record import History
 from spgg.stacks.stack import Stack
@@ -12,44 +13,81 @@ from spgg.stacks.whole_lattice_terms import WholeLatticeTerm
 
 
 class Trainer(Protocol):
+    """What a worker, `spgg.play` and the benchmarks need of an algorithm.
+
+    In the general engine a trainer also has `general_runs`: each run's `GeneralRun`, by its place in the stack.
+    """
+
     stack: Stack
     history: History
 
     @property
-    def time(self) -> int: ...
-    def train(self) -> dict[str, Any]: ...
+    def time(self) -> int:
+        """The number of steps taken so far."""
+
     @property
-    def whole_lattice_term(self) -> WholeLatticeTerm | None: ...
-    def strategies(self) -> np.ndarray: ...
-    def policies(self) -> dict[str, Any]: ...
-    def get_state(self) -> dict[str, np.ndarray]: ...
-    def set_state(self, state: Mapping[str, np.ndarray]) -> None: ...
-    def stop(self) -> None: ...
+    def whole_lattice_term(self) -> WholeLatticeTerm | None:
+        """The user's whole-lattice term, as the two-strategy engines call it."""
+
+    def train(self) -> dict[str, Any]:
+        """Take some steps. Returns the latest means, `lattice_steps`, and whether the runs are `done`."""
+
+    def strategies(self) -> np.ndarray:
+        """The present strategies, as [runs, agents]."""
+
+    def policies(self) -> dict[str, Any]:
+        """The columns of the stored table of policies, each with a list for every run. Empty if there is none."""
+
+    def get_state(self) -> dict[str, np.ndarray]:
+        """The arrays of a checkpoint."""
+
+    def set_state(self, state: Mapping[str, np.ndarray]) -> None:
+        """Go on from a checkpoint."""
+
+    def stop(self) -> None:
+        """Release what it holds."""
 
 
 def can_use_gpu(stack: Stack) -> bool:
-    pooled = stack.common.algorithm_info.has_gpu_kernels and stack.common.sampler == "pooled"
-    return pooled and stack.is_square and not stack.whole_lattice
+    """The GPU's kernels serve the pooled learners on the square lattice, with two strategies and local terms."""
+    is_pooled_learner = stack.common.algorithm_info.has_gpu_kernels and stack.common.sampler == "pooled"
+    return is_pooled_learner and stack.is_square and not stack.whole_lattice
 
 
 def build(stack: Stack, device: str = "cpu", steps_per_iteration: int | None = None) -> Trainer:
-    """Imports only what the algorithm needs: all but the learners start without PyTorch."""
-    match stack.common.algorithm_info.engine:
-        case Engine.IMITATION:
-            from spgg.algorithms.imitation import SequentialImitators, SynchronousImitators
+    """The trainer of a stack. Only what it needs is imported, so all but the learners start without PyTorch."""
+    engine = stack.common.algorithm_info.engine
+    if engine is Engine.LMFPPO:
+        if stack.uses_general_engine:
+            raise SpggError("The learners play the two-strategy games with [s, n, g, μ]. Choose another algorithm.")
+        from spgg.algorithms.lmfppo.algorithm import LMFPPOConfig
 
-            sequential = stack.common.update_order == "sequential"
-            return (SequentialImitators if sequential else SynchronousImitators)(stack, steps_per_iteration)
-        case Engine.Q_LEARNING:
-            from spgg.algorithms.q_learning import QLearning
+        config = LMFPPOConfig().experiment(stack=stack, device=device, steps_per_iteration=steps_per_iteration)
+        return config.build_algo()
+    trainer_class = _general_class(engine) if stack.uses_general_engine else _two_strategy_class(engine, stack)
+    return trainer_class(stack, steps_per_iteration)
 
-            return QLearning(stack, steps_per_iteration)
-        case Engine.USERS_RULE:
-            from spgg.algorithms.users_rule import UsersRule
 
-            return UsersRule(stack, steps_per_iteration)
-        case Engine.LMFPPO:
-            from spgg.algorithms.lmfppo.algorithm import LMFPPOConfig
+def _general_class(engine: Engine) -> Any:
+    from spgg.algorithms.general_rule import GeneralUsersRule
+    from spgg.algorithms.general_stepping import GeneralImitators, GeneralQLearning
 
-            config = LMFPPOConfig().experiment(stack=stack, device=device, steps_per_iteration=steps_per_iteration)
-            return config.build_algo()
+    return {
+        Engine.IMITATION: GeneralImitators,
+        Engine.Q_LEARNING: GeneralQLearning,
+        Engine.USERS_RULE: GeneralUsersRule,
+    }[engine]
+
+
+def _two_strategy_class(engine: Engine, stack: Stack) -> Any:
+    if engine is Engine.IMITATION:
+        from spgg.algorithms.imitation import SequentialImitators, SynchronousImitators
+
+        return SequentialImitators if stack.common.update_order == "sequential" else SynchronousImitators
+    if engine is Engine.Q_LEARNING:
+        from spgg.algorithms.q_learning import QLearning
+
+        return QLearning
+    from spgg.algorithms.users_rule import UsersRule
+
+    return UsersRule

@@ -8,7 +8,8 @@ import numpy as np
 from spgg.algorithms.stepping import Stepper
 from spgg.kernels.graph import take_actions
 from spgg.model import streams
-from spgg.stacks.fields import Field
+from spgg.model.graphs import Graph
+from spgg.stacks.agents import Agents
 from spgg.stacks.running_functions import RunningFunction
 from spgg.stacks.stack import Stack
 
@@ -26,41 +27,45 @@ class UsersRule(Stepper):
             RunningFunction(rule, run, graph, streams.RULE) for run, graph in zip(stack.runs, stack.graphs, strict=True)
         ]
 
-    def play(self, run: int, times: range, kept: Mapping[int, list[np.ndarray]]) -> dict[str, np.ndarray]:
+    def play(self, run: int, times: range, snapshots: Mapping[int, list[np.ndarray]]) -> dict[str, np.ndarray]:
         """Take these steps in one turn of the run, since changing turns costs more than a step of a simple rule."""
         with self.rules[run].in_hand():
-            return super().play(run, times, kept)
+            return super().play(run, times, snapshots)
 
-    def step(self, run: int, time: int, field: Field) -> None:
+    def step(self, run: int, time: int, agents: Agents) -> None:
         """Ask the rule for its actions, and make them the agents' strategies."""
-        yielded = self._resume(run, time, field)
-        _adopt(yielded, field, self.rules[run])
-        self.assess(run, time + 1, field)
+        yielded = self._resume(run, time, agents)
+        _adopt(yielded, agents, self.rules[run])
+        self.assess(run, time + 1, agents)
         if time + 1 == self.stack.common.steps:
             # The rule sees the outcome, so that it can record it. It need not yield again.
-            self._resume(run, time + 1, field, may_end=True)
+            self._resume(run, time + 1, agents, may_end=True)
 
-    def _resume(self, run: int, time: int, field: Field, may_end: bool = False) -> Any:
-        yielded, recorded = self.rules[run].resume(time, field, may_end)
+    def _resume(self, run: int, time: int, agents: Agents, may_end: bool = False) -> Any:
+        yielded, recorded = self.rules[run].resume(time, agents, may_end)
         self.history.note(run, time, recorded)
         return yielded
 
 
-def _adopt(yielded: Any, field: Field, rule: RunningFunction) -> None:
-    """Copy what a rule yielded into the strategies. Refuses anything but a 0 or 1 for each agent."""
+def as_actions(yielded: Any, graph: Graph, rule: RunningFunction, wanted: str) -> np.ndarray:
+    """What a rule yielded, as an array with a number for each agent. `wanted` says in words what that should be."""
     try:
         actions = np.asarray(yielded)
     except ValueError:  # a list whose rows differ in length
         actions = np.empty(0, object)
     if actions.dtype.kind not in "biuf":
         found = f"an array of {actions.dtype}" if isinstance(yielded, np.ndarray) else type(yielded).__name__
-        raise rule.refusal(f"yielded {found}", "Yield an array with a 0 or 1 for each agent")
-    graph = field.graph
+        raise rule.refusal(f"yielded {found}", f"Yield an array with {wanted} for each agent")
     if actions.shape not in ((graph.agents,), graph.shape):
         raise rule.refusal(f"yielded shape {actions.shape}", f"Yield one action per agent: ({graph.agents},)")
+    return actions
 
+
+def _adopt(yielded: Any, agents: Agents, rule: RunningFunction) -> None:
+    """Copy what a rule yielded into the strategies. Refuses anything but a 0 or 1 for each agent."""
+    actions = as_actions(yielded, agents.graph, rule, "a 0 or 1")
     converted = actions if actions.dtype in _USUAL_TYPES else actions.astype(float)
-    all_are_valid = take_actions(converted.ravel(), field.strategies)
+    all_are_valid = take_actions(converted.ravel(), agents.strategies)
     if not all_are_valid:
         first_wrong = actions[(actions != 0) & (actions != 1)][0]
         raise rule.refusal(f"yielded {first_wrong}", "Yield 1 to cooperate and 0 to defect")

@@ -12,8 +12,10 @@ from pathlib import Path
 from typing import Any
 
 from spgg.errors import SpggError
+from spgg.file_names import path_of
 from spgg.inputs import start_files, user_code, warm_starts
 from spgg.inputs.network_options import NetworkOptions
+from spgg.model import game_kinds, start_names
 from spgg.model import settings as declared
 from spgg.model.functions import Function
 from spgg.model.names import OURS
@@ -21,7 +23,12 @@ from spgg.model.settings import NONE
 from spgg.model.values import all_meant, items, split
 
 # The settings that take a function of the user's, and the kind of function.
-CODE: dict[str, Any] = {"algorithm": user_code.UserRule, "reward": user_code.UserTerm}
+CODE: dict[str, Any] = {
+    "algorithm": user_code.UserRule,
+    "reward": user_code.UserTerm,
+    "game": user_code.UserGame,
+    "observe": user_code.UserObservation,
+}
 _MAY_BE_FILES = (*CODE, "start", "warm_start", "graph")
 
 
@@ -30,6 +37,7 @@ class Reading:
     """How files are read."""
 
     network: NetworkOptions = field(default_factory=NetworkOptions)
+    strategy_count: int = 2  # of the game, for the numbers in a start
 
 
 @contextmanager
@@ -54,17 +62,37 @@ def _is_path_with_comma(text: str, base: Path) -> bool:
     return any("," in path and os.path.exists(base / path) for path in paths)
 
 
+def _with_shares_joined(starts: list[Any]) -> list[Any]:
+    """Shares may come as a dict, or as `defect=0.2,cooperate=0.8`, which the comma has split. Each becomes one word."""
+    joined: list[Any] = []
+    for start in starts:
+        word = start_names.from_mapping(start) if isinstance(start, Mapping) else start
+        if joined and _is_shares(word) and _is_shares(joined[-1]) and start_names.total_share(joined[-1]) < 1 - 1e-6:
+            joined[-1] += f"+{word}"
+        else:
+            joined.append(word)
+    return joined
+
+
+def _is_shares(start: Any) -> bool:
+    return isinstance(start, str) and start_names.is_shares(start)
+
+
 def _single_values(name: str, given: Any, base: Path) -> list[Any]:
     """A list of what was given. A graph or a start's array is one value, although it can be iterated over."""
     if isinstance(given, str) and _is_path_with_comma(given, base):
         return [given]
     if _is_networkx(given) or (name == "start" and start_files.is_array(given)):
         return [given]
+    if name == "start":
+        return _with_shares_joined([given] if isinstance(given, Mapping) else items(name, given))
     return items(name, given)
 
 
 def _names_a_file(name: str, word: str, path: Path) -> bool:
     """Whether the word is meant as a path. A built-in choice wins over a file of its name."""
+    if name == "start" and _is_shares(word):
+        return os.path.isfile(path)
     built_in = declared.choices(name)
     if word.lower().replace("_", "-") in (built_in or [NONE]):
         return False
@@ -79,16 +107,16 @@ def _content(name: str, value: Any, base: Path, reading: Reading) -> Any:
     if name in CODE and callable(value):
         return user_code.from_function(value, kind=CODE[name])
     if name == "start" and start_files.is_array(value):
-        return start_files.from_array(value)
+        return start_files.from_array(value, reading.strategy_count)
     if name == "graph" and _is_networkx(value):
         from spgg.inputs import networks  # late, with the libraries that it needs
 
-        return networks.from_networkx(value)
+        return networks.from_networkx(value, reading.network)
     if not isinstance(value, str | os.PathLike):
         raise SpggError(f"{name} cannot be this {type(value).__name__}. Give a name or a file: see `spgg run --help`.")
 
     word = str(value)
-    path = base / Path(value).expanduser()
+    path = base / path_of(value)
     if not _names_a_file(name, word, path):
         return None
     if name in CODE:
@@ -98,7 +126,7 @@ def _content(name: str, value: Any, base: Path, reading: Reading) -> Any:
 
         return networks.read(path, reading.network)
     if name == "start":
-        return start_files.read(path)
+        return start_files.read(path, reading.strategy_count)
     return warm_starts.read(word, base)
 
 
@@ -137,6 +165,13 @@ def functions(loaded: Mapping[str, Any]) -> list[Function]:
     """The user's functions, in what `with_code` returned."""
     lists = [listed for name, listed in loaded.items() if str(name).removeprefix(OURS) in CODE]
     return [value for listed in lists if isinstance(listed, list) for value in listed if isinstance(value, Function)]
+
+
+def games(loaded: Mapping[str, Any]) -> list[game_kinds.Kind]:
+    """The kinds of the games in what `with_code` returned."""
+    given = loaded.get(key_of(loaded, "game"), [declared.DEFAULTS["game"]])
+    labels = [game.label if isinstance(game, Function) else declared.check("game", game) for game in given]
+    return [game_kinds.kind(label) for label in labels]
 
 
 def key_of(loaded: Mapping[str, Any], name: str) -> str:

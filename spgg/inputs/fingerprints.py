@@ -65,6 +65,7 @@ class Dependencies:
         self.possible_paths: set[str] = set()  # the texts that could name a file
         self.private_generators: list[Any] = []  # random generators that the user made outside the function
         self.names: set[str] = set()  # of all globals and attributes in the code
+        self.attributes: set[str] = set()  # the attributes alone
         self.may_draw = False  # False only if the code certainly leaves the global generators alone
 
         self._described_as_empty = described_as_empty
@@ -268,6 +269,7 @@ class Dependencies:
         if home and is_users_source(home):
             self.home_modules[home.__name__] = home
         self.names.update(syntax.global_names(code))
+        self.attributes.update(syntax.attribute_names(code))
         if self.names & _NAMES_THAT_MAY_DRAW:
             self.may_draw = True
         for part in syntax.nested_code(code):

@@ -15,11 +15,12 @@ import numpy as np
 from spgg.errors import SpggError, suggest
 from spgg.inputs import choices, parameters
 from spgg.inputs.network_options import NetworkOptions
-from spgg.model import graphs, starts, terms
+from spgg.model import game_kinds, graphs, start_names, starts, terms
 from spgg.model import settings as declared
 from spgg.model.functions import Function
 from spgg.model.names import FORMAT_1_SETTINGS, OURS, column
 from spgg.model.settings import FIELDS, MAX_SEED, Run, Settings
+from spgg.model.user_games import GameFunction
 from spgg.model.values import all_meant, finite_number, split, whole_number
 from spgg.stacks.stack import Stack
 from spgg.stacks.whole_lattice_terms import WholeLatticeTerm
@@ -53,11 +54,16 @@ class Grid:
             keep_every = whole_number("keep_every", choices.take(remaining, "keep_every", 1), 1, 10**7)
         network_options = NetworkOptions(**{name: choices.take(remaining, name, None) for name in NETWORK_OPTIONS})
 
-        values, inputs = _read_values(remaining, base, places, choices.Reading(network_options))
+        with choices.at(places.get("game")):
+            strategy_count = min(len(game.strategies) for game in choices.games(remaining))
+
+        values, inputs = _read_values(remaining, base, places, choices.Reading(network_options, strategy_count))
         for function in choices.functions(remaining):
             parameters.require_values(function, values)
         _require_network(network_options, values)
         _check_extent(values, seeds)
+        with choices.at(places.get("start")):
+            _check_starts(values)
         return cls(values, seeds, inputs, keep_every)
 
     @cached_property
@@ -112,13 +118,19 @@ class Grid:
         return [Stack((Run(point, self.seeds[0]),), self.inputs) for point in first_and_last]
 
     def probe(self) -> None:
-        """Try the user's terms and warm starts, so that most mistakes show before a sweep starts."""
+        """Try the user's games, terms and warm starts, so that most mistakes show before a sweep starts."""
         for label, content in self.inputs.items():
             if isinstance(content, starts.WarmStart):
                 content.only(self.seeds)  # which refuses a seed that it has no policy for
+            elif isinstance(content, GameFunction):
+                for stack in self.ends(label):
+                    _probe_general_run(stack)
             elif isinstance(content, terms.Term) and content.whole_lattice:
                 for stack in self.ends(label):
-                    _probe_whole_lattice_term(content, stack)
+                    if stack.uses_general_engine:
+                        _probe_general_run(stack)
+                    else:
+                        _probe_whole_lattice_term(content, stack)
             elif isinstance(content, terms.Term):
                 by_arguments = {tuple(content.values(point).items()): point for point in self.points_using(label)}
                 for point in by_arguments.values():
@@ -164,6 +176,13 @@ def _require_network(options: NetworkOptions, values: Mapping[str, list[Any]]) -
             raise SpggError(f"{name} says how to read a network's file, and none is given. Add --graph FILE.")
 
 
+def _check_starts(values: Mapping[str, list[Any]]) -> None:
+    """Refuse a start that one of the games has no strategy for."""
+    for game in values.get("game", [declared.DEFAULTS["game"]]):
+        for start in values.get("start", ()):
+            start_names.stored_form(start, game_kinds.kind(game).strategies)
+
+
 def _check_extent(values: Mapping[str, list[Any]], seeds: range) -> None:
     points = math.prod(len(column_values) for column_values in values.values())
     runs = points * len(seeds)
@@ -180,6 +199,17 @@ def _side_of(start: starts.StartFile, size: int | None) -> int:
     if size not in (None, side):
         raise SpggError(f"The start {start.name!r} has a side of {side}, but size is {size}. Set size to {side}.")
     return side
+
+
+def _probe_general_run(stack: Stack) -> None:
+    """Pay the agents of the start, and call a plain game on a few groups that the start may lack."""
+    from spgg.stacks.general_runs import GeneralRun, PayRules  # late, with Numba
+
+    run = GeneralRun(stack, 0, PayRules(stack))
+    if run.population.game:
+        run.population.game.probe(run.graph())
+    run.pay(0)
+    run.rewards()
 
 
 def _probe_whole_lattice_term(term: terms.Term, stack: Stack) -> None:

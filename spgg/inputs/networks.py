@@ -18,6 +18,7 @@ import numpy as np
 import pandas as pd
 
 from spgg.errors import SpggError
+from spgg.file_names import readable
 from spgg.inputs import network_formats, network_tables, network_ties, text
 from spgg.inputs.network_listings import Listing, attributes_of
 from spgg.inputs.network_options import NetworkOptions
@@ -67,7 +68,7 @@ def read(path: Path, options: NetworkOptions | None = None) -> UserNetwork:
     if is_legacy:
         listing = replace(listing, remarks=[*listing.remarks, "What is not UTF-8 was taken as Windows-1252."])
 
-    name = re.sub(r"(\.\w+)?(\.gz)?$", "", path.name) or path.name
+    name = readable(re.sub(r"(\.\w+)?(\.gz)?$", "", path.name) or path.name)
     return _network(name, listing, path, options)
 
 

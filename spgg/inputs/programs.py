@@ -22,6 +22,7 @@ from spgg.inputs import text, workspaces
 from spgg.inputs.fingerprints import Dependencies, PortableDependencies, without_numba
 from spgg.inputs.snapshots import Snapshot
 from spgg.inputs.workspaces import Workspace
+from spgg.model import scenes
 from spgg.stacks import global_generators
 
 # The seed of the global generators while a file is run for no run in particular, as for its label.
@@ -49,6 +50,7 @@ class Traits(NamedTuple):
     may_reseed: bool  # whether it might seed a generator of its own
     imported_inside: list[str]
     possible_paths: list[str]
+    changing_methods: list[str]  # those that it calls to change its world
 
     @classmethod
     def of(cls, found: Dependencies) -> "Traits":
@@ -59,6 +61,7 @@ class Traits(NamedTuple):
             may_reseed=bool(found.names & _WAYS_TO_SEED),
             imported_inside=sorted(found.imported_inside),
             possible_paths=sorted(found.possible_paths),
+            changing_methods=scenes.changing_methods(found.attributes),
         )
 
 

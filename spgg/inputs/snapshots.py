@@ -6,12 +6,13 @@ serves a function that was imported, since its module's variables may have been 
 
 import functools
 import io
+import marshal
 import pickle
 import sys
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from importlib import import_module
-from types import FunctionType, ModuleType
+from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import cloudpickle
@@ -82,6 +83,8 @@ class _Pickler(cloudpickle.Pickler):
             if "__path__" in vars(value):
                 variables["__path__"] = list(value.__path__)
             return ModuleType, (value.__name__,), variables
+        if isinstance(value, CodeType):  # cloudpickle would drop the name of its file, which errors must give
+            return marshal.loads, (marshal.dumps(value),)
         if isinstance(value, _CachedFunction):
             return _cached_function, (value.__wrapped__, value.cache_parameters())
         if isinstance(value, functools.cached_property):

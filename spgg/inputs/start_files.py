@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from spgg.errors import SpggError
+from spgg.file_names import readable
 from spgg.inputs import text
 from spgg.model.starts import StartFile
 
@@ -49,7 +50,7 @@ def read(path: Path, strategies: int = 2) -> StartFile:
         raise SpggError(f"{path} is a workbook, archive or other kind of picture. Save it as CSV or PNG.")
     else:
         cells = _table(text.decode(content, path), path, strategies)
-    return _checked(cells, path, path.stem, strategies)
+    return _checked(cells, path, readable(path.stem), strategies)
 
 
 def is_array(given: Any) -> bool:

@@ -89,6 +89,12 @@ def global_names(code: CodeType) -> list[str]:
     return [name for part in nested_code(code) for name in part.co_names]
 
 
+def attribute_names(code: CodeType) -> set[str]:
+    """The names that follow a dot in the code."""
+    instructions = [instruction for part in nested_code(code) for instruction in dis.get_instructions(part)]
+    return {instruction.argval for instruction in instructions if instruction.opname in ("LOAD_ATTR", "LOAD_METHOD")}
+
+
 def imports_inside(code: CodeType) -> Iterator[tuple[str, tuple[str, ...], int]]:
     """For each import statement in the code: the module, the names taken from it, and the leading dots."""
     for part in nested_code(code):

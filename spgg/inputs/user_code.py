@@ -1,4 +1,4 @@
-"""A user's rule or reward term: loading it, giving it a label, and handing a copy to each run and each worker.
+"""A user's rule, reward term or game: loading it, giving it a label, and handing a copy to each run and each worker.
 
 `from_file` and `from_function` are the ways in. Another kind of function needs only a class like `UserTerm`.
 """
@@ -21,17 +21,19 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from spgg.errors import SpggError, TermError, suggest
+from spgg.file_names import path_of
 from spgg.inputs import data_files, text, transcripts, workspaces
 from spgg.inputs.data_files import OpenedFiles
 from spgg.inputs.fingerprints import Dependencies, Format2Dependencies, PortableDependencies
 from spgg.inputs.programs import IMPORT_SEED, Loaded, Program, SourceFile, Traits, read_function, read_source
 from spgg.inputs.snapshots import Snapshot
 from spgg.inputs.workspaces import Workspace
-from spgg.model import catalogue
-from spgg.model.functions import Function, Rule, describe
+from spgg.model import catalogue, game_kinds
+from spgg.model.functions import Function, ObservationFunction, Rule, describe
 from spgg.model.graphs import States
 from spgg.model.settings import Settings, digest
 from spgg.model.terms import Term
+from spgg.model.user_games import GameFunction
 from spgg.stacks import global_generators
 
 # A label holds this many digits of the fingerprint. Those of format 1 hold 12.
@@ -276,10 +278,32 @@ class UserTerm(UserFunction, Term):
             Term(copy.function, self.name).probe(settings)
 
 
-class UserRule(UserFunction, Rule):
+class UserRule(UserFunction, ObservationFunction, Rule):
     """A rule of the user's."""
 
     PREFIX = catalogue.USERS
+
+    @property
+    def changing_methods(self) -> list[str]:
+        """The methods that it calls to change its world, such as `one_by_one`."""
+        return self.program.traits.changing_methods
+
+
+class UserGame(UserFunction, GameFunction):
+    """A game of the user's."""
+
+    PREFIX = game_kinds.USERS
+
+    @property
+    def needs_surroundings(self) -> bool:
+        """False if it uses no other file, so that its many calls can do without `surroundings`."""
+        return bool(self.program.files or self._observation)
+
+
+class UserObservation(UserFunction, ObservationFunction):
+    """An observation of the user's."""
+
+    PREFIX = "observation:"
 
 
 Kind = type[UserFunction]
@@ -316,7 +340,7 @@ def from_file(reference: str, base: Path, kind: Kind = UserTerm) -> UserFunction
         file, _, name = reference.rpartition(":")
     if not file:
         raise TermError(f"A {kind.NOUN} cannot be {reference!r}. Give FILE.py:FUNCTION.")
-    path = (base / Path(file).expanduser()).resolve()
+    path = (base / path_of(file)).resolve()
     # A result folder keeps a function's data files beside its copy, in inputs/DIGEST.
     is_stored_copy = path.parent.parent.name == "inputs" and re.fullmatch("[0-9a-f]{12}", path.parent.name)
     working_folder = path.parent if is_stored_copy else Path.cwd()

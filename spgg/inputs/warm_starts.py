@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from spgg.errors import SpggError
+from spgg.file_names import path_of
 from spgg.model.catalogue import LEARNERS
-from spgg.model.games import GAMES
+from spgg.model.names import OWN
 from spgg.model.starts import ANY_SEED, WarmStart
 from spgg.store import columns
 from spgg.store.results import Results, load
@@ -20,7 +21,7 @@ def read(reference: str, base: Path) -> WarmStart:
     `reference` is a result folder DIR, or DIR@NAME=VALUE@… to choose within it, or a file from a folder's inputs.
     """
     folder, filters = _split(reference, base)
-    path = base / Path(folder).expanduser()
+    path = base / path_of(folder)
     if path.is_file():
         return _from_copy(path)
 
@@ -61,8 +62,9 @@ def _from_runs(results: Results, runs: pd.DataFrame) -> WarmStart:
     else:
         source_id = settings.id
         weights_by_seed = {int(seed): weights[run] for run, seed in zip(runs["run"], runs["seed"], strict=True)}
-    main_setting = GAMES[settings.game].main
-    label = f"policy:{main_setting}={getattr(settings, main_setting):g}#{source_id}"
+    main_setting = settings.game_info.main
+    main_value = settings.columns()[main_setting]
+    label = f"policy:{main_setting.removeprefix(OWN)}={main_value:g}#{source_id}"
     return WarmStart(label, settings.algorithm, settings.hidden, weights_by_seed)
 
 

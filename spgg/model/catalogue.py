@@ -5,7 +5,7 @@ from enum import Enum, IntEnum, auto
 
 
 class Engine(Enum):
-    """The code in `spgg/algorithms` that runs it."""
+    """The code in `spgg/algorithms` that runs an algorithm."""
 
     LMFPPO = auto()
     IMITATION = auto()
@@ -23,14 +23,16 @@ class Imitation(IntEnum):
 
 @dataclass(frozen=True)
 class Algorithm:
-    title: str
+    """A choice of `--algorithm`."""
+
+    title: str  # in figures and tables
     engine: Engine
     reads: tuple[str, ...]  # the settings that it has, beside those of every run
     steps: int = 10_000  # by default
     punishment: float = 0.0  # by default
     features: int = 0  # how many of [s, n, g, μ] its shared policy sees
     imitates: Imitation | None = None
-    agent_bytes: int = 6
+    agent_bytes: int = 6  # the memory that each agent takes, for planning
 
     @property
     def uses_rllib(self) -> bool:
@@ -55,26 +57,30 @@ class Algorithm:
 
 _LEARNER = tuple(
     "entropy learning_rate lr_step lr_decay gamma gae_lambda clip value_weight max_grad_norm epochs rollout hidden "
-    "critic_target sampler warm_start".split()
+    "critic_target sampler warm_start observe".split()
 )
+_IMITATOR = ("update_order", "mutation")
 ALGORITHMS = {
     "lmfppo-ubp": Algorithm("LMFPPO-UBP", Engine.LMFPPO, _LEARNER, steps=1000, features=4, punishment=0.5),
     "lmfppo": Algorithm("LMFPPO", Engine.LMFPPO, _LEARNER, steps=1000, features=4),
     "ppo": Algorithm("PPO", Engine.LMFPPO, _LEARNER, steps=1000, features=3),
-    "fermi": Algorithm("Fermi", Engine.IMITATION, ("noise", "update_order"), imitates=Imitation.FERMI),
+    "fermi": Algorithm("Fermi", Engine.IMITATION, ("noise", *_IMITATOR), imitates=Imitation.FERMI),
     "q-learning": Algorithm("Q-learning", Engine.Q_LEARNING, ("q_alpha", "q_gamma", "q_epsilon"), agent_bytes=22),
-    "best-neighbour": Algorithm("Best neighbour", Engine.IMITATION, ("update_order",), imitates=Imitation.BEST),
-    "proportional": Algorithm("Proportional", Engine.IMITATION, ("update_order",), imitates=Imitation.PROPORTIONAL),
+    "best-neighbour": Algorithm("Best neighbour", Engine.IMITATION, _IMITATOR, imitates=Imitation.BEST),
+    "proportional": Algorithm("Proportional", Engine.IMITATION, _IMITATOR, imitates=Imitation.PROPORTIONAL),
 }
-# A rule of the user's is labelled rule:NAME#DIGEST.
-USERS = "rule:"
 LEARNERS = tuple(name for name, algorithm in ALGORITHMS.items() if algorithm.has_shared_network)
+# A rule of the user's is labelled rule:NAME#FINGERPRINT.
+USERS = "rule:"
 
 
 def of(name: str) -> Algorithm:
-    return Algorithm(name.removeprefix(USERS), Engine.USERS_RULE, ()) if name.startswith(USERS) else ALGORITHMS[name]
+    """What the value of the setting `algorithm` stands for."""
+    if name.startswith(USERS):
+        return Algorithm(name.removeprefix(USERS), Engine.USERS_RULE, reads=())
+    return ALGORITHMS[name]
 
 
 def rank(name: str) -> int:
-    """The paper's order, with users' rules first."""
+    """An algorithm's place in the paper's order. Users' rules come first."""
     return list(ALGORITHMS).index(name) if name in ALGORITHMS else -1

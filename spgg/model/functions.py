@@ -87,6 +87,11 @@ class Function:
                 values[name] = getattr(settings, name)
         return values
 
+    @property
+    def may_draw(self) -> bool:
+        """False only if it certainly leaves the global random generators alone."""
+        return True
+
     def for_run(self) -> Self:
         """The function as one run should use it, with no state left by another run."""
         return self
@@ -106,15 +111,18 @@ class Function:
         return TermError(f"The {self.NOUN} {self.name!r} {problem}")
 
 
-def describe(error: BaseException) -> str:
-    """An exception from a user's code, with the last line of their file that led to it."""
-    description = f"{type(error).__name__}: {error}"
+def place_of(error: BaseException) -> str:
+    """The last line of the user's file that led to an exception. Empty if it never reached that file."""
     # The first frame is spgg's call, and the second is in the user's file.
     frames = traceback.extract_tb(error.__traceback__)[1:]
-    if not frames:
-        return description
-    last = [frame for frame in frames if frame.filename == frames[0].filename][-1]
-    return f"{description} ({last.filename}, line {last.lineno})"
+    in_users_file = [frame for frame in frames if frame.filename == frames[0].filename]
+    return f"{in_users_file[-1].filename}, line {in_users_file[-1].lineno}" if in_users_file else ""
+
+
+def describe(error: BaseException) -> str:
+    """An exception from a user's code, with its place."""
+    description = f"{type(error).__name__}: {error}"
+    return f"{description} ({place_of(error)})" if place_of(error) else description
 
 
 @dataclass
@@ -123,9 +131,22 @@ class Rule(Function):
 
     NOUN = "rule"
     # So that `--algorithm rule.py:mine,fermi --noise 0.5` compares the two at the same noise.
-    SHARED_NAMES = frozenset(name for algorithm in ALGORITHMS.values() for name in algorithm.reads)
+    # Later settings are left out: a released rule's `mutation` must not begin to change the runs of Fermi.
+    SHARED_NAMES = names.FORMAT_2_SETTINGS & {name for algorithm in ALGORITHMS.values() for name in algorithm.reads}
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if not self.is_generator or not self.arguments:
             raise self.error(f"({self.place}) must take `world`, and be a generator: `while True: yield actions`.")
+
+
+@dataclass
+class ObservationFunction(Function):
+    """A generator that yields what the learners see: a row of features for each agent."""
+
+    NOUN = "observation"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not self.is_generator or not self.arguments:
+            raise self.error(f"({self.place}) must take `world`, and be a generator: `while True: yield features`.")

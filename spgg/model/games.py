@@ -1,9 +1,8 @@
 """What agents of two strategies are paid: the paper's public goods game, and the two-player games.
 
-`GAMES` lists the games that `--game` takes. A new one is a class here, or new values for one, and a row of that table.
+`game_kinds.py` lists the games that `--game` takes. Games of more strategies are functions: see `many_strategies.py`.
 """
 
-from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -129,55 +128,3 @@ class Pairwise(Game):
             for neighbours in (np.zeros_like(graph.degrees), graph.degrees):
                 corners.append(self.payoff(States(np.array(strategy), neighbours, graph.degrees), 0, 0))
         return np.min(corners, axis=0), np.max(corners, axis=0)
-
-
-@dataclass(frozen=True)
-class Kind:
-    """A choice of `--game`."""
-
-    reads: tuple[str, ...]  # its settings. The first is the main one, which curves and searches go along
-    span: str  # the range of that setting to search by default
-    build: Callable[[Any], Game]  # makes the game from a grid point's settings
-
-    @property
-    def main(self) -> str:
-        return self.reads[0]
-
-
-def _public_goods(settings: Any) -> Game:
-    per_agent = settings.contribution == "per-agent"
-    return PublicGoods(settings.r, settings.own_group_weight, per_agent, average=settings.payoffs == "average")
-
-
-def _two_player(settings: Any, temptation: float, sucker: float) -> Game:
-    return Pairwise(temptation, sucker, settings.self_play, average=settings.payoffs == "average")
-
-
-def _pairwise(settings: Any) -> Game:
-    return _two_player(settings, settings.temptation, settings.sucker)
-
-
-def _donation(settings: Any) -> Game:
-    return _two_player(settings, temptation=1 + settings.cost_ratio, sucker=-settings.cost_ratio)
-
-
-def _snowdrift(settings: Any) -> Game:
-    return _two_player(settings, temptation=1 + settings.cost_ratio, sucker=1 - settings.cost_ratio)
-
-
-GAMES = {
-    "public-goods": Kind(("r", "own_group_weight", "contribution"), "2:6", _public_goods),
-    "pairwise": Kind(("temptation", "sucker", "self_play"), "0:3", _pairwise),
-    "donation": Kind(("cost_ratio", "self_play"), "0:1", _donation),
-    "snowdrift": Kind(("cost_ratio", "self_play"), "0:1", _snowdrift),
-}
-
-
-def kind(game: str) -> Kind:
-    """What the value of the setting `game` stands for."""
-    return GAMES[game]
-
-
-def main_setting(row: Mapping[str, Any]) -> str:
-    """The column of the main setting of the game in this row of settings."""
-    return kind(row["game"]).main

@@ -61,6 +61,12 @@ class SettingKeywords(TypedDict, total=False):
     contribution: Words
     payoffs: Words
     start_cooperation: Numbers
+    groups: Words
+    mutation: Numbers
+    loner_payoff: Numbers
+    fine: Numbers
+    fine_cost: Numbers
+    observe: Code
 
 
 class RunKeywords(SettingKeywords, total=False):

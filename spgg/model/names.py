@@ -41,6 +41,11 @@ def public_name(name: str, parameters: frozenset[str] | set[str]) -> str:
     return name
 
 
+def spelling(word: object) -> str:
+    """A word as spgg spells it: `Best_Neighbor` is `best-neighbour`."""
+    return str(word).strip().lower().replace("_", "-").replace("neighbor", "neighbour")
+
+
 def short_name(label: str) -> str:
     """The name within the label of a user's function or file: `coin` for `rule:coin#3f2a…`. Other text is unchanged."""
     described, mark, _fingerprint = label.rpartition("#")

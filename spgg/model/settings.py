@@ -14,8 +14,9 @@ from typing import Annotated, Any, Literal, NamedTuple, get_args
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError, model_validator
 
 from spgg.errors import SpggError, suggest
-from spgg.model import catalogue, games, graphs
-from spgg.model.names import FORMAT_1_SETTINGS, FORMAT_2_SETTINGS, OURS, OWN, column, public_name  # noqa: F401
+from spgg.model import catalogue, game_kinds, graphs, start_names
+from spgg.model.built_in_games import as_strategy_game
+from spgg.model.names import FORMAT_1_SETTINGS, FORMAT_2_SETTINGS, OURS, OWN, column, public_name, spelling  # noqa: F401
 
 STARTS = ("half", "random", "all-defect", "all-cooperate", "checkerboard")
 NONE = "none"
@@ -64,7 +65,11 @@ class Settings(BaseModel):
     )
     size: int = _setting(200, "L: the side of the periodic lattice", ge=3, le=10_000)
     steps: int = _setting(1000, "Steps of a run; 10000 for all but the learners unless given", ge=1, le=10_000_000)
-    start: str = _setting("half", "First strategies, or a file; random off the lattices unless given", per_run=True)
+    start: str = _setting(
+        "half",
+        "First strategies, or shares or a file; random off the lattices and with named strategies unless given",
+        per_run=True,
+    )
     own_group_weight: float = _setting(
         1.0,
         "w: weight of an agent's own group; 1 is the paper's equations, 2 its printed numbers",
@@ -106,7 +111,7 @@ class Settings(BaseModel):
     agents: int = _setting(10_000, "Agents of a generated network", ge=3, le=graphs.MAX_AGENTS)
     degree: float = _setting(4.0, "Mean degree of a generated network", gt=0, le=10_000)
     rewiring: float = _setting(0.1, "Probability that an edge of small-world is moved", per_run=True, ge=0, le=1)
-    game: str = _setting("public-goods", "What agents play")
+    game: str = _setting("public-goods", "What agents play, or your own game as FILE.py:FUNCTION")
     temptation: float = _setting(1.5, "T: a defector's payoff against a cooperator", per_run=True, ge=-1000, le=1000)
     sucker: float = _setting(0.0, "S: a cooperator's payoff against a defector", per_run=True, ge=-1000, le=1000)
     cost_ratio: float = _setting(0.1, "x: T = 1 + x, and S = −x or in snowdrift 1 − x", per_run=True, ge=0, le=1000)
@@ -117,6 +122,13 @@ class Settings(BaseModel):
     payoffs: Literal["total", "average"] = _setting("total", "Over an agent's games, before terms", per_run=True)
     start_cooperation: float = _setting(0.5, "Probability of cooperating in the random start", per_run=True, ge=0, le=1)
 
+    groups: Literal["all", "own"] = _setting("all", "An agent is paid by all its groups, or by its own alone")
+    mutation: float = _setting(0.0, "Probability that an update gives a random strategy", per_run=True, ge=0, le=1)
+    loner_payoff: float = _setting(1.0, "What a group pays one who abstains", per_run=True, ge=-1000, le=1000)
+    fine: float = _setting(0.4, "What a group's punishers take from a defector", per_run=True, ge=0, le=1000)
+    fine_cost: float = _setting(0.4, "What punishing costs in a group", per_run=True, ge=0, le=1000)
+    observe: str = _setting(NONE, "Your own observation in place of [s, n, g, μ], as FILE.py:FUNCTION")
+
     parameters: tuple[tuple[str, float], ...] = Field((), description="Values for the user's functions")
 
     @model_validator(mode="before")
@@ -125,9 +137,12 @@ class Settings(BaseModel):
         """Check each value, fill in the defaults, and drop the values that this point does not read."""
         checked = {name: check(name, value) for name, value in given.items() if name != "parameters"}
         defaults = defaults_for(checked)
+        if "start" in checked:
+            checked["start"] = start_names.stored_form(checked["start"], game_kinds.kind(defaults["game"]).strategies)
         with_defaults = defaults | checked
         values = defaults | {name: value for name, value in checked.items() if applies(name, with_defaults)}
         _check_graph(values)
+        _check_game(values)
         _check_start(values)
         _check_sampler(values)
         parameters = dict(given.get("parameters", ()))
@@ -143,9 +158,29 @@ class Settings(BaseModel):
         """The kind of graph."""
         return graphs.topology(self.graph)
 
-    def make_game(self) -> games.Game:
-        """The game, with this point's values."""
-        return games.kind(self.game).build(self)
+    @property
+    def game_info(self) -> game_kinds.Kind:
+        """The game's strategies, and what it reads."""
+        return game_kinds.kind(self.game)
+
+    @property
+    def needs_general_engine(self) -> bool:
+        """Whether the point asks for more than the two-strategy engines offer."""
+        return self.game_info.is_function or self.groups == "own" or self.mutation > 0 or self.observe != NONE
+
+    def make_game(self) -> Any:
+        """A built-in game with this point's values: a `Game` or a `StrategyGame`. Both have `payoffs`."""
+        build = self.game_info.build
+        if build is None:
+            raise SpggError(f"The payoffs of {self.game} need its code, and reading a folder runs none.")
+        game = build(self)
+        if self.groups == "own" and not self.game_info.is_function:
+            return as_strategy_game(game, own_group_only=True)
+        return game
+
+    def labels(self) -> tuple[str, ...]:
+        """The values of the settings that may stand for a file or a function."""
+        return self.algorithm, self.game, self.reward, self.observe, self.graph, self.start, self.warm_start
 
     def reads(self, name: str) -> bool:
         """Whether the setting makes a difference to this point's runs."""
@@ -164,16 +199,16 @@ class Settings(BaseModel):
         return self.built_in() | {column(name): value for name, value in self.parameters}
 
     def changed(self) -> dict[str, Any]:
-        """The columns that differ from their defaults, which depend on the algorithm and the graph."""
+        """The columns that differ from their defaults, which depend on the algorithm, the graph and the game."""
         defaults = defaults_for({"algorithm": self.algorithm})
-        defaults["start"] = _default_start(self.graph)
+        defaults["start"] = _default_start(self.graph, self.game)
         return {name: value for name, value in self.columns().items() if value != defaults.get(name)}
 
     def describe(self) -> str:
         """One line with the algorithm, p, the game's main setting and whatever else is not at its default."""
         columns = self.columns()
-        main = games.main_setting(columns)
-        shown = {"punishment": self.punishment, main: columns[main]} | self.changed()
+        main = game_kinds.main_setting(columns)
+        shown = {"punishment": self.punishment, main: columns.get(main)} | self.changed()
         parameters = {name for name, _ in self.parameters}
         words = [f"{public_name(name, parameters)}={value}" for name, value in shown.items()]
         return " ".join([self.algorithm, *words])
@@ -197,7 +232,7 @@ class Settings(BaseModel):
 
     def shared(self) -> tuple[Any, ...]:
         """The settings that all runs of a stack have in common. Runs can share a stack when this is equal."""
-        return tuple(getattr(self, name) for name in _SHARED_BY_A_STACK)
+        return self.needs_general_engine, *(getattr(self, name) for name in _SHARED_BY_A_STACK)
 
 
 class Run(NamedTuple):
@@ -220,10 +255,10 @@ KINDS = ("algorithm", "graph", "game")
 _BUILT_IN: dict[str, Mapping[str, Any]] = {
     "algorithm": catalogue.ALGORITHMS,
     "graph": graphs.GRAPHS,
-    "game": games.GAMES,
+    "game": game_kinds.GAMES,
 }
 # These settings also take the label of a user's file or function, which begins like this.
-_LABEL_PREFIXES = {"start": "file:", "algorithm": catalogue.USERS, "graph": graphs.USERS}
+_LABEL_PREFIXES = {"algorithm": catalogue.USERS, "graph": graphs.USERS, "game": game_kinds.USERS}
 
 
 def digest(content: bytes) -> str:
@@ -231,16 +266,17 @@ def digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()[:12]
 
 
-def _default_start(graph: str) -> str:
-    return "half" if graphs.topology(graph).is_lattice else "random"
+def _default_start(graph: str, game: str) -> str:
+    is_like_the_paper = graphs.topology(graph).is_lattice and not game_kinds.kind(game).is_function
+    return "half" if is_like_the_paper else "random"
 
 
 def defaults_for(values: Mapping[str, Any]) -> dict[str, Any]:
     """The default of every setting, for the algorithm, graph and game among these values."""
     kinds = {name: values.get(name, DEFAULTS[name]) for name in KINDS}
     algorithm = catalogue.of(kinds["algorithm"])
-    dependent = {"punishment": algorithm.punishment, "steps": algorithm.steps, "start": _default_start(kinds["graph"])}
-    return DEFAULTS | kinds | dependent
+    start = _default_start(kinds["graph"], kinds["game"])
+    return DEFAULTS | kinds | {"punishment": algorithm.punishment, "steps": algorithm.steps, "start": start}
 
 
 def readers(name: str) -> list[str]:
@@ -253,8 +289,8 @@ def readers(name: str) -> list[str]:
 @cache
 def _unread(algorithm: str, graph: str, game: str, start: str) -> frozenset[str]:
     """The settings that make no difference to such a run."""
-    read = {*catalogue.of(algorithm).reads, *graphs.topology(graph).reads, *games.kind(game).reads}
-    if start == "random":
+    read = {*catalogue.of(algorithm).reads, *graphs.topology(graph).reads, *game_kinds.kind(game).reads}
+    if start == "random" and game_kinds.kind(game).cooperative == (False, True):
         read.add("start_cooperation")
     return frozenset(name for name in FIELDS if readers(name) and name not in read)
 
@@ -282,11 +318,19 @@ def _check_graph(values: Mapping[str, Any]) -> None:
         )
 
 
+def _check_game(values: Mapping[str, Any]) -> None:
+    """Refuse a way of paying that the game does not have."""
+    if values["payoffs"] == "average" and game_kinds.has_memory(values["game"]):
+        raise SpggError("payoffs cannot be average for a generator, which yields whole payoffs. Divide them in it.")
+    if values["contribution"] == "per-agent" and (values["groups"] == "own" or values["mutation"] > 0):
+        raise SpggError("contribution cannot be per-agent with mutation or with groups=own. Use per-game.")
+
+
 def _check_start(values: Mapping[str, Any]) -> None:
     """Refuse a start that has rows and columns, on a graph that has none."""
     start, graph = values["start"], values["graph"]
-    if not graphs.topology(graph).is_lattice and start not in ("random", "all-defect", "all-cooperate"):
-        raise SpggError(f"The start {start} needs a lattice, not {graph}. Use random, all-defect or all-cooperate.")
+    if not graphs.topology(graph).is_lattice and start_names.needs_a_lattice(start):
+        raise SpggError(f"The start {start} needs a lattice, not {graph}. Use random, all-NAME or shares.")
 
 
 def _check_sampler(values: Mapping[str, Any]) -> None:
@@ -331,17 +375,14 @@ def _validator(name: str) -> TypeAdapter[Any]:
     return TypeAdapter(annotated)
 
 
-def spelling(word: Any) -> str:
-    """A word as spgg spells it: `Best_Neighbor` is `best-neighbour`."""
-    return str(word).strip().lower().replace("_", "-").replace("neighbor", "neighbour")
-
-
 def check(name: str, value: Any) -> Any:
     """One value of one setting, in its stored form. Raises `SpggError` if the setting cannot take it."""
     if name not in FIELDS:
         raise SpggError(f"There is no setting named {name!r}. {suggest(name, FIELDS)}")
     if name in _LABEL_PREFIXES and str(value).startswith(_LABEL_PREFIXES[name]):
         return value
+    if name == "start":  # it is checked against the game's strategies, once the game is known
+        return str(value)
     if choices(name):
         word = spelling(value)
         if word not in choices(name):

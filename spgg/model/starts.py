@@ -3,67 +3,103 @@
 import io
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from spgg.errors import SpggError
-from spgg.model import catalogue, streams
+from spgg.model import catalogue, start_names, streams
+from spgg.model.game_kinds import TWO_STRATEGIES
 from spgg.model.graphs import Graph
 from spgg.model.settings import Settings, digest
 
-ANY_SEED = -1
+ANY_SEED = -1  # stands for the seed of a policy from which every run begins
 
 
-def named(name: str, graph: Graph, seed: int, cooperation: float = 0.5, episode: int = 0) -> np.ndarray:
-    """1 cooperates, 0 defects. Later episodes continue the seed's stream."""
-    if name == "random":
-        random = streams.generator(seed, streams.START)
-        random.bit_generator.advance(episode * graph.agents)  # type: ignore[attr-defined]
-        cells: Any = random.random(graph.shape) < cooperation
-    elif name in ("half", "checkerboard"):
+def _uniform_numbers(graph: Graph, seed: int, episode: int) -> np.ndarray:
+    """One for each agent. An environment's later episodes continue the seed's stream."""
+    random = streams.generator(seed, streams.START)
+    random.bit_generator.advance(episode * graph.agents)  # type: ignore[attr-defined]
+    return random.random(graph.agents)
+
+
+def named(
+    name: str,
+    graph: Graph,
+    seed: int,
+    cooperation: float = 0.5,
+    episode: int = 0,
+    strategies: Sequence[str] = TWO_STRATEGIES,
+) -> np.ndarray:
+    """Each agent's strategy number in a start of `start_names.py`.
+
+    With two strategies, `cooperation` is the probability of the second in the random start. More have equal shares.
+    """
+    if name.startswith(start_names.ALL):
+        return np.full(graph.agents, list(strategies).index(name.removeprefix(start_names.ALL)), np.uint8)
+    if name in start_names.PATTERNS:
         rows, columns = np.indices(graph.shape, sparse=True)
-        cells = rows >= len(rows) // 2 if name == "half" else rows % 2 != columns % 2
-    else:
-        cells = name == "all-cooperate"
-    return np.broadcast_to(cells, graph.shape).astype(np.uint8, order="C").ravel()
+        plays_second = rows >= len(rows) // 2 if name == "half" else rows % 2 != columns % 2
+        return np.broadcast_to(plays_second, graph.shape).astype(np.uint8, order="C").ravel()
+
+    uniform = _uniform_numbers(graph, seed, episode)
+    if name != start_names.RANDOM:
+        cumulative_shares = np.cumsum(start_names.shares(name, strategies))
+        return np.searchsorted(cumulative_shares / cumulative_shares[-1], uniform, side="right").astype(np.uint8)
+    if len(strategies) == 2:
+        return (uniform < cooperation).astype(np.uint8)
+    return (uniform * len(strategies)).astype(np.uint8)
 
 
 @dataclass(frozen=True)
 class StartFile:
+    """A first lattice from a user's file or array."""
+
     name: str
     lattice: np.ndarray
 
     @property
     def label(self) -> str:
-        return f"file:{self.name}#{digest(self.lattice.tobytes())}"
+        return f"{start_names.FILE}{self.name}#{digest(self.lattice.tobytes())}"
 
     @property
     def files(self) -> dict[str, bytes]:
-        lines = np.pad(self.lattice + ord("0"), ((0, 0), (0, 1)), constant_values=ord("\n"))
-        return {f"{self.name}.txt": lines.tobytes()}
+        """The copy that a result folder keeps: a line of digits for each row, with spaces if any number has two."""
+        if self.lattice.max() > 9:
+            content = "".join(" ".join(map(str, row)) + "\n" for row in self.lattice.tolist()).encode()
+        else:
+            digits = self.lattice + ord("0")
+            content = np.pad(digits, ((0, 0), (0, 1)), constant_values=ord("\n")).tobytes()
+        return {f"{self.name}.txt": content}
 
 
 @dataclass(frozen=True)
 class WarmStart:
+    """The final networks of stored runs, as the first networks of new ones."""
+
     label: str
     algorithm: str
     hidden: int
     weights: dict[int, np.ndarray]  # by seed
 
     def for_seed(self, seed: int) -> np.ndarray:
-        if ANY_SEED not in self.weights and seed not in self.weights:
+        """The weights that the run of this seed begins from."""
+        if ANY_SEED in self.weights:
+            return self.weights[ANY_SEED]
+        if seed not in self.weights:
             raise SpggError(
                 f"The warm start has no run with seed {seed}: its seeds go from {min(self.weights)} to "
                 f"{max(self.weights)}. Use those seeds, or give one policy to all runs with DIR@seed=N."
             )
-        return self.weights[ANY_SEED if ANY_SEED in self.weights else seed]
+        return self.weights[seed]
 
     def only(self, seeds: Sequence[int]) -> "WarmStart":
+        """A copy with the weights of these seeds alone, to send to a worker."""
         return WarmStart(self.label, self.algorithm, self.hidden, {seed: self.for_seed(seed) for seed in seeds})
 
     def check(self, settings: Settings) -> None:
-        if (catalogue.of(self.algorithm).features, self.hidden) != (settings.algorithm_info.features, settings.hidden):
+        """Refuse a grid point whose network has another shape."""
+        same_inputs = catalogue.of(self.algorithm).features == settings.algorithm_info.features
+        if not same_inputs or self.hidden != settings.hidden:
             raise SpggError(
                 f"The warm start is a {self.algorithm} network of width {self.hidden}, which does not fit "
                 f"{settings.algorithm} with hidden={settings.hidden}. Use the stored run's algorithm and width."
@@ -71,7 +107,9 @@ class WarmStart:
 
     @property
     def files(self) -> dict[str, bytes]:
+        """The copy that a result folder keeps."""
+        seeds = np.array(list(self.weights))
+        weights = np.stack(list(self.weights.values()))
         content = io.BytesIO()
-        seeds, weights = np.array(list(self.weights)), np.stack(list(self.weights.values()))
         np.savez(content, label=self.label, algorithm=self.algorithm, hidden=self.hidden, seeds=seeds, weights=weights)
         return {f"policies-{seeds[0]}-{seeds[-1]}.npz": content.getvalue()}

@@ -1,97 +1,197 @@
-"""What a user's rule, or a term with memory, sees of its run."""
+"""What a user's generator sees of its run: a rule, or a term, game or observation with memory."""
 
 import math
 from collections.abc import Callable
-from functools import cached_property
 from numbers import Real
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from spgg.model.graphs import Graph
+from spgg.model.scenes import AgentsByState, Scene, TwoStrategyScene
+
+if TYPE_CHECKING:
+    from scipy import sparse
 
 MOST_SERIES = 32
-_OURS = "run step cooperation payoff punishment reward policy_loss value_loss policy_entropy".split()
+# The further series of a run whose links may change: the mean and the standard deviation of the degrees.
+DEGREE_SERIES = ("mean_degree", "degree_spread")
+OUR_SERIES = "run step cooperation payoff punishment reward policy_loss value_loss policy_entropy".split()
 
 
-class Scene(Protocol):
-    """One run at one step. `states` are places in `Graph.states`."""
-
-    @property
-    def states(self) -> np.ndarray: ...
-    def payoffs(self) -> np.ndarray: ...
-    def rewards(self) -> np.ndarray: ...
-
-
-def _frozen(values: np.ndarray) -> np.ndarray:
+def _read_only(values: np.ndarray) -> np.ndarray:
     values.flags.writeable = False
     return values
 
 
 class World:
-    """Arrays have one entry per agent, and are read-only. Each is made when it is first read in a step."""
+    """One run at its present step. A rule gets it as its first argument, and `spgg.play` yields it.
+
+    Arrays have one entry per agent, with a lattice taken row by row. They are read-only. One that you took before a
+    `yield` keeps its values, and one that you do not read is not computed.
+
+    Attributes:
+        agents: The number of agents.
+        step: The number of steps taken so far.
+        random: A NumPy generator that depends on the run's seed alone.
+    """
 
     def __init__(self, graph: Graph, random: np.random.Generator) -> None:
-        self.agents, self.step, self.random = graph.agents, 0, random
-        self._graph = graph
-        self._seen: dict[str, np.ndarray] = {}
+        self.agents: int = graph.agents
+        self.step: int = 0
+        self.random: np.random.Generator = random
+        self._first_graph = graph
+        self._arrays: dict[str, np.ndarray] = {}  # those that have been read since the agents last changed
+        self._graph_arrays: dict[str, Any] = {}  # those that have been read since the links last changed
+        self._graph_of_arrays = graph
         self._recorded: dict[str, float] = {}
+        self._further_series: tuple[str, ...] = ()  # which spgg records in this run, beside the usual ones
 
-    def _show(self, step: int, scene: Scene) -> None:
-        self.step, self._scene, self._seen = step, scene, {}
+    def _show(self, step: int, scene: Scene | AgentsByState) -> None:
+        """Move on to a step. Only spgg calls this."""
+        self.step = step
+        self._scene = scene if isinstance(scene, Scene) else TwoStrategyScene(self._first_graph, scene)
+        self._arrays = {}
 
-    def _once(self, name: str, make: Callable[[], np.ndarray]) -> np.ndarray:
-        if name not in self._seen:
-            self._seen[name] = _frozen(make())
-        return self._seen[name]
+    def _array(self, name: str, make: Callable[[], np.ndarray]) -> np.ndarray:
+        if name not in self._arrays:
+            self._arrays[name] = _read_only(make())
+        return self._arrays[name]
+
+    def _of_graph(self, name: str, make: Callable[[Graph], Any]) -> Any:
+        graph = self._scene.graph()
+        if graph is not self._graph_of_arrays:
+            self._graph_of_arrays = graph
+            self._graph_arrays = {}
+        if name not in self._graph_arrays:
+            self._graph_arrays[name] = make(graph)
+        return self._graph_arrays[name]
 
     @property
     def strategy(self) -> np.ndarray:
-        return self._once("strategy", lambda: self._graph.strategies_in(self._scene.states, np.int64))
+        """Each agent's strategy number. With two strategies, 1 cooperates and 0 defects."""
+        return self._array("strategy", self._scene.strategies)
+
+    @property
+    def strategy_names(self) -> tuple[str, ...]:
+        """The game's strategies, in the order of their numbers."""
+        return self._scene.strategy_names
 
     @property
     def neighbours(self) -> np.ndarray:
-        """How many of them cooperate."""
-        return self._once("neighbours", lambda: self._graph.neighbours_in(self._scene.states, np.int64))
+        """How many of each agent's neighbours cooperate."""
+        return self._array("neighbours", self._scene.cooperating_neighbours)
+
+    @property
+    def counts(self) -> np.ndarray:
+        """How many of each agent's neighbours play each strategy: a row per agent, and a column per strategy."""
+        return self._array("counts", self._scene.counts)
 
     @property
     def payoff(self) -> np.ndarray:
-        return self._once("payoff", self._scene.payoffs)
+        """What the game paid each agent."""
+        return self._array("payoff", self._scene.payoffs)
 
     @property
     def reward(self) -> np.ndarray:
-        return self._once("reward", self._scene.rewards)
+        """Each agent's payoff, with punishment and every reward term."""
+        return self._array("reward", self._scene.rewards)
 
-    @cached_property
+    @property
     def degree(self) -> np.ndarray:
-        return _frozen(self._graph.degrees.astype(np.int64))
+        """Each agent's number of neighbours."""
+        return self._of_graph("degree", lambda graph: _read_only(graph.degrees.astype(np.int64)))
 
-    @cached_property
-    def adjacency(self) -> Any:
-        matrix = self._graph.adjacency().sorted_indices()
-        for part in (matrix.data, matrix.indices, matrix.indptr):
-            _frozen(part)
-        return matrix
+    @property
+    def adjacency(self) -> "sparse.csr_array":
+        """The graph as a sparse matrix, with a 1 for each pair of neighbours."""
+        return self._of_graph("adjacency", _read_only_adjacency)
 
-    @cached_property
-    def _real_adjacency(self) -> Any:
-        return self._graph.adjacency(float)
+    def neighbour_sum(self, values: ArrayLike) -> np.ndarray:
+        """For each agent, the sum of `values` over its neighbours.
 
-    def neighbour_sum(self, values: Any) -> np.ndarray:
+        Args:
+            values: One number, or one row, for each agent.
+        """
         values = np.asarray(values)
-        return (self._real_adjacency if values.dtype.kind == "f" else self.adjacency) @ values
+        if values.dtype.kind == "f":  # a matrix of floats saves converting it for every product
+            return self._of_graph("real adjacency", lambda graph: graph.adjacency(float)) @ values
+        return self.adjacency @ values
 
     def random_neighbour(self) -> np.ndarray:
-        starts, ends = self._graph.lists
-        return ends[starts[:-1] + (self.random.random(self.agents) * self.degree).astype(np.int32)].astype(np.int64)
+        """For each agent, the index of a neighbour drawn at random. An agent with none gets itself."""
+        starts, ends = self._scene.graph().lists
+        places = starts[:-1] + (self.random.random(self.agents) * self.degree).astype(np.int32)
+        if self._of_graph("all are linked", lambda graph: graph.degrees.all()):
+            return ends[places].astype(np.int64)
+        chosen = np.arange(self.agents)
+        has_neighbours = self.degree > 0
+        chosen[has_neighbours] = ends[places[has_neighbours]]
+        return chosen
 
-    def record(self, **numbers: Any) -> None:
-        """Give these time series their value at the present step."""
+    def record(self, **numbers: float) -> None:
+        """Give time series of your own their value at the present step, as in `record(content=0.4)`.
+
+        Args:
+            **numbers: A finite number for each of up to 32 names, or NaN for none.
+
+        Raises:
+            ValueError: If spgg records that name itself, or the value is not one finite number.
+        """
         for name, value in numbers.items():
-            if name in _OURS:
+            if name in OUR_SERIES or name in self._further_series:
                 raise ValueError(f"spgg records {name!r} itself. Choose another name")
             if not isinstance(value, Real | np.bool_) and getattr(value, "ndim", None) != 0:
                 raise ValueError(f"{name} must be one number, such as a mean over the agents")
-            if math.isinf(value):
+            number = float(value.detach() if hasattr(value, "detach") else value)  # a loss carries its gradient
+            if math.isinf(number):
                 raise ValueError(f"{name} is infinite. Record a finite number, or NaN for none")
-            self._recorded[name] = float(value)
+            self._recorded[name] = number
+
+    def one_by_one(self, update: Callable[..., Any], *extras: Any, compiled: bool = True) -> np.ndarray:
+        """Call `update(now, agent, *extras)` for one random agent after another, as many times as there are agents.
+
+        The function is compiled. Only a rule may call this. The world's arrays show the outcome at once.
+
+        Args:
+            update: One agent's update. It reads and changes the run through `now`.
+            *extras: Numbers and arrays. The function may write to the arrays.
+            compiled: With False it runs in plain Python, with the same draws, so that `print` and a debugger work.
+
+        Returns:
+            The new strategies, for the rule to yield.
+
+        Raises:
+            SpggError: If the function cannot be compiled, or uses an agent or a strategy that does not exist.
+        """
+        self._scene.one_by_one(update, extras, compiled)
+        self._arrays = {}
+        return self.strategy
+
+    def rewire(self, remove: ArrayLike | None = None, add: ArrayLike | None = None) -> None:
+        """Remove some links, and then add some. Only a rule may call this. The world's arrays follow at once.
+
+        Args:
+            remove: Pairs of agents, as an array with a row per link. A link that is absent is passed over.
+            add: The same. A link that is present is passed over.
+
+        Raises:
+            SpggError: If a pair names an agent that does not exist, or the same agent twice. Nothing is changed then.
+        """
+        self._scene.rewire(remove, add)
+        self._arrays = {}
+
+    def end_run(self) -> None:
+        """End the run at the present step, as when one strategy has taken over. Only a rule may call this.
+
+        The rule should `return` next. The remaining steps repeat this one, and `ended_step` in `runs.csv` names it.
+        """
+        self._scene.end_run()
+
+
+def _read_only_adjacency(graph: Graph) -> Any:
+    matrix = graph.adjacency().sorted_indices()
+    for part in (matrix.data, matrix.indices, matrix.indptr):
+        _read_only(part)
+    return matrix

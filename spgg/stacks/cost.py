@@ -2,7 +2,9 @@
 
 from typing import NamedTuple
 
+from spgg.model import game_kinds
 from spgg.model.catalogue import Engine
+from spgg.model.world import DEGREE_SERIES
 from spgg.stacks.stack import Stack
 
 # What a worker holds before its first run: Python, PyTorch, RLlib and Numba.
@@ -66,7 +68,9 @@ def _stored_steps(stack: Stack) -> int:
 
 
 def _runs_users_generator(stack: Stack) -> bool:
-    """Return whether each run keeps a generator of the user's going, as its rule or as a reward term."""
+    """Return whether each run keeps a generator of the user's going, as its rule, its game or a reward term."""
+    if game_kinds.has_memory(stack.common.game):
+        return True
     if stack.common.algorithm_info.engine is Engine.USERS_RULE:
         return True
     return stack.term is not None and stack.term.is_generator
@@ -90,6 +94,11 @@ def memory(stack: Stack, gpu: bool = False) -> Bytes:
         per_run += 200 * agents
     if not stack.is_square or _runs_users_generator(stack):  # lists of neighbours
         per_stack += 80 * agents + 40 * edges
+    if stack.uses_general_engine:  # each run keeps its own links, and counts each agent's neighbours by strategy
+        strategies = len(settings.game_info.strategies)
+        per_run += agents * (40 + 4 * strategies) + 16 * edges + 8000 * (6 + strategies)
+        if settings.algorithm_info.engine is Engine.Q_LEARNING:
+            per_run += agents * 4 * strategies**2
     if settings.topology.generator:  # one network is drawn at a time, and each run keeps its network
         per_stack += 400 * agents + 150 * edges
         per_run += 32 * agents + 8 * edges
@@ -145,7 +154,11 @@ def seconds(stack: Stack) -> Seconds:
 
 def disk(stack: Stack) -> int:
     """Estimate the bytes that are stored for a run that keeps moving. One that settles compresses to less."""
-    snapshot_bytes = extent(stack).agents // 2
+    agents, edges = extent(stack)
+    other_bytes = agents // 2 if len(stack.common.game_info.strategies) == 2 else 2 * agents
+    other_bytes += 3 * _stored_steps(stack) * len(stack.further_series)
+    if DEGREE_SERIES[0] in stack.further_series:  # the links are stored with each snapshot
+        other_bytes += 20 * edges
     if stack.common.algorithm_info.has_shared_network:
-        return 18 * _stored_steps(stack) + snapshot_bytes + 4 * _weight_count(stack)
-    return 12 * _stored_steps(stack) + snapshot_bytes
+        return 18 * _stored_steps(stack) + other_bytes + 4 * _weight_count(stack)
+    return 12 * _stored_steps(stack) + other_bytes

@@ -1,4 +1,4 @@
-"""The numbers that sum up a run. docs/results.md defines them."""
+"""The numbers that sum up a run. docs/results.md defines them. Every series here is [runs, steps + 1]."""
 
 import numpy as np
 
@@ -7,29 +7,46 @@ from spgg.stacks.record import late_steps
 OUTCOMES = tuple(
     "final_cooperation late_cooperation peak_cooperation peak_step final_payoff converged_step settled_step".split()
 )
-SETTLED = 0.02
+SETTLED = 0.02  # how near to its late mean a run must stay
 
 
-def _late(series: np.ndarray) -> np.ndarray:
-    return series[:, -late_steps(series.shape[1] - 1) :].mean(axis=1)
+def _late_mean(series: np.ndarray) -> np.ndarray:
+    last_step = series.shape[1] - 1
+    return series[:, -late_steps(last_step) :].mean(axis=1)
 
 
-def _settling(curve: np.ndarray, late: np.ndarray) -> np.ndarray:
-    """The first step from which the curve stays near its late mean."""
-    return ((np.abs(curve - late[:, None]) > SETTLED) * np.arange(1, curve.shape[1] + 1)).max(axis=1)
+def _first_step_near(curves: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    """The first step from which each curve stays near its level: one after the last step at which it is far."""
+    is_far = np.abs(curves - levels[:, None]) > SETTLED
+    next_steps = np.arange(1, curves.shape[1] + 1)
+    return (is_far * next_steps).max(axis=1)
 
 
 def settled_step(cooperation: np.ndarray) -> np.ndarray:
-    """Judges the mean from each step t to 1.5·t, so noise fades as a run goes on. steps + 1 if it is still moving."""
+    """The first step t from which the mean over t to 1.5·t stays near the late mean.
+
+    The window grows with t, so noise fades as a run goes on. A run that settles only in its last fifth may still be
+    moving, and gets steps + 1.
+    """
     length = cooperation.shape[1]
-    first = np.arange(max(int(0.8 * length), 1))
-    last = np.minimum(first * 3 // 2 + 1, length)
-    sums = np.pad(cooperation.cumsum(axis=1), ((0, 0), (1, 0)))
-    steps = _settling((sums[:, last] - sums[:, first]) / (last - first), _late(cooperation))
-    return np.where(steps < len(first), steps, length)
+    window_starts = np.arange(max(int(0.8 * length), 1))
+    window_ends = np.minimum(window_starts * 3 // 2 + 1, length)
+    sums_before = np.pad(cooperation.cumsum(axis=1), ((0, 0), (1, 0)))
+    window_means = (sums_before[:, window_ends] - sums_before[:, window_starts]) / (window_ends - window_starts)
+    steps = _first_step_near(window_means, _late_mean(cooperation))
+    return np.where(steps < len(window_starts), steps, length)
 
 
 def of(cooperation: np.ndarray, payoff: np.ndarray) -> dict[str, np.ndarray]:
-    late, peak = _late(cooperation), cooperation[:, 1:].argmax(axis=1) + 1
-    values = cooperation[:, -1], late, cooperation[:, 1:].max(axis=1), peak, payoff[:, -1].astype(float)
-    return dict(zip(OUTCOMES, (*values, _settling(cooperation, late), settled_step(cooperation)), strict=True))
+    """Each outcome of each run. `payoff` may be thinned, since only its last value is used."""
+    late_cooperation = _late_mean(cooperation)
+    after_the_start = cooperation[:, 1:]
+    return {
+        "final_cooperation": cooperation[:, -1],
+        "late_cooperation": late_cooperation,
+        "peak_cooperation": after_the_start.max(axis=1),
+        "peak_step": after_the_start.argmax(axis=1) + 1,
+        "final_payoff": payoff[:, -1].astype(float),
+        "converged_step": _first_step_near(cooperation, late_cooperation),
+        "settled_step": settled_step(cooperation),
+    }

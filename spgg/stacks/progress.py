@@ -89,7 +89,7 @@ def pictures(stack: Stack, history: History, after: int) -> dict[str, dict[int, 
         graph = stack.graphs[index]
         frames = {}
         for step in steps:
-            strategies = np.unpackbits(history.snapshots[step][index], count=graph.agents)
+            strategies = history.snapshot(step, index)
             if stack.common.topology.is_lattice:
                 frames[step] = lattice_picture(strategies, stack.common.size)
             else:

@@ -1,5 +1,6 @@
 """What is recorded of a stack's runs as they go: time series, snapshots and failures."""
 
+import math
 from collections.abc import Mapping, Sequence
 from functools import cache
 
@@ -7,10 +8,11 @@ import numpy as np
 
 from spgg.stacks.stack import Stack
 
-# The glossary is in docs/results.md.
+# docs/results.md says what each is.
 GAME_SERIES = ("cooperation", "payoff", "punishment", "reward")
 LOSS_SERIES = ("policy_loss", "value_loss", "policy_entropy")
 SERIES = (*GAME_SERIES, *LOSS_SERIES)
+_THINNED_SERIES = SERIES[1:]
 
 
 @cache
@@ -25,34 +27,74 @@ def late_steps(last: int) -> int:
 
 
 def padded(rows: Sequence[np.ndarray] | np.ndarray) -> np.ndarray:
-    """One array for rows that may differ in length, as the networks of different seeds do."""
+    """One array for rows that may differ in length, as the networks of different seeds do. Zeros fill the gaps."""
     together = np.zeros((len(rows), max(map(len, rows))), rows[0].dtype)
-    for row, own in zip(together, rows, strict=True):
-        row[: len(own)] = own
+    for place, row in enumerate(rows):
+        together[place, : len(row)] = row
     return together
 
 
+def packed(strategies: np.ndarray, strategy_count: int) -> np.ndarray:
+    """A snapshot as it is kept: a bit per agent for two strategies, and a byte for more."""
+    return np.packbits(strategies) if strategy_count == 2 else strategies.astype(np.uint8)
+
+
+def unpacked(snapshot: np.ndarray, agents: int, strategy_count: int) -> np.ndarray:
+    """The inverse of `packed`."""
+    return np.unpackbits(snapshot, count=agents) if strategy_count == 2 else snapshot[:agents].copy()
+
+
+class _NamedSeries:
+    """A series that only some stacks have: a strategy's share, or one that a user's function records."""
+
+    def __init__(self, runs: int, stored_steps: int) -> None:
+        self.values = np.full((runs, stored_steps), np.nan, np.float32)
+        # These are in full precision, and over every step, since outcomes come from them.
+        self.late_sum = np.zeros(runs)
+        self.late_count = np.zeros(runs)
+        self.final = np.full(runs, np.nan)
+
+
 class History:
-    def __init__(self, stack: Stack) -> None:
-        self.stack, self.length, starts = stack, 0, stack.starts()
+    """The record of one stack. A method's argument `run` is a place in the stack."""
+
+    def __init__(self, stack: Stack, records_the_start: bool = True) -> None:
+        """The general engine passes `records_the_start=False`, and then gives step 0 to `extend` as any other."""
+        self.stack = stack
+        self.length = 0  # steps recorded so far, with step 0
+        # The steps that are stored.
+        self.steps = np.union1d(np.arange(0, stack.common.steps, stack.keep_every), watched_steps(stack.common.steps))
+        self.failures: dict[int, str] = {}  # the reason, by run
+        self.snapshots: dict[int, np.ndarray] = {}  # by step: [runs, bytes], as `packed` makes them
+        self.links: dict[tuple[int, int], np.ndarray] = {}  # by step and run: the edges, if they have changed by then
+        self.ended_steps: dict[int, int] = {}  # by run, if its rule ended it early
+
+        self._strategy_count = len(stack.common.game_info.strategies)
         # Cooperation is kept for every step and in full precision, since the outcomes come from it.
         self._cooperation = np.empty((len(stack), stack.common.steps + 1))
-        self._chunks: dict[str, list[np.ndarray]] = {name: [] for name in SERIES[1:]}
-        self._last: dict[str, np.ndarray] = {}
-        self._own: dict[str, np.ndarray] = {}  # the user's series: [runs, stored steps]
-        self._late: dict[str, np.ndarray] = {}  # their sum and count over the last tenth: [runs, 2]
-        self.snapshots = {0: padded([np.packbits(own) for own in starts])}
-        self.failures: dict[int, str] = {}  # by place in the stack
-        self.steps = np.union1d(np.arange(0, stack.common.steps, stack.keep_every), watched_steps(stack.common.steps))
-        first = np.array([(own.mean(), self._mean_payoff(run, own)) for run, own in enumerate(starts)])
-        self.extend(first[:, :1], first[:, 1:])
+        self._chunks: dict[str, list[np.ndarray]] = {name: [] for name in _THINNED_SERIES}  # each [runs, some steps]
+        self._latest: dict[str, np.ndarray] = {}
+        self._named = {name: _NamedSeries(len(stack), len(self.steps)) for name in stack.further_series}
+
+        starts = stack.starts()
+        self.keep(0, starts)
+        if records_the_start:
+            cooperation = [[strategies.mean()] for strategies in starts]
+            payoff = [[self._mean_payoff(run, strategies)] for run, strategies in enumerate(starts)]
+            self.extend(np.array(cooperation), np.array(payoff))
 
     def _mean_payoff(self, run: int, strategies: np.ndarray) -> float:
-        graph, game = self.stack.graphs[run], self.stack.runs[run].settings.make_game()
-        table = game.mean_table(graph)
-        if game.has_groups and graph.is_regular and table is not None:  # the same for every cooperator
-            return table[-1] * strategies.mean()
+        graph = self.stack.graphs[run]
+        game = self.stack.runs[run].settings.make_game()
+        by_state = game.mean_table(graph)
+        if game.has_groups and graph.is_regular and by_state is not None:
+            # Every cooperator adds the same to the total, and the last state is a cooperator's.
+            return by_state[-1] * strategies.mean()
         return float(game.payoffs(graph, strategies).mean())
+
+    def _stored_within(self, first: int, end: int) -> slice:
+        """The places in `steps` of the stored steps from `first` up to, but not including, `end`."""
+        return slice(*self.steps.searchsorted([first, end]))
 
     def extend(
         self,
@@ -62,40 +104,78 @@ class History:
         losses: Mapping[str, np.ndarray] | None = None,
     ) -> None:
         """Add steps. Arrays are [runs, steps] of means over the agents. `terms` holds one for each reward term."""
-        columns = {"cooperation": cooperation, "payoff": payoff, **(losses or {})}
+        new_values = {"cooperation": cooperation, "payoff": payoff, **(losses or {})}
         if terms is not None:
-            columns["punishment"] = 0.0 - terms.get("punishment", np.zeros_like(cooperation))
-            columns["reward"] = payoff + sum(terms.values())
-        first, self.length = self.length, self.length + cooperation.shape[1]
-        if self.length > self._cooperation.shape[1]:  # trained past its last step
-            self.steps = np.r_[self.steps, self._cooperation.shape[1] : self.length]
-            self._cooperation = np.pad(self._cooperation, ((0, 0), (0, self.length - self._cooperation.shape[1])))
+            # The series counts fines as positive. Subtracting from 0.0 avoids -0.0.
+            new_values["punishment"] = 0.0 - terms.get("punishment", np.zeros_like(cooperation))
+            new_values["reward"] = payoff + sum(terms.values())
+
+        first = self.length
+        self._make_room(first + cooperation.shape[1])
         self._cooperation[:, first : self.length] = cooperation
-        stored = self.steps[slice(*self.steps.searchsorted([first, self.length]))] - first
+        stored = self.steps[self._stored_within(first, self.length)] - first
         for name in SERIES:
-            values = columns.get(name, np.full_like(cooperation, np.nan))
-            self._last[name] = values[:, -1]
+            values = new_values[name] if name in new_values else np.full_like(cooperation, np.nan)
+            self._latest[name] = values[:, -1]
             if name in self._chunks:
                 self._chunks[name].append(values[:, stored].astype(np.float32))
 
-    def note(self, run: int, step: int, values: Mapping[str, float]) -> None:
-        """What `world.record` was given."""
-        last = self.stack.common.steps
-        for name, value in values.items() if step <= last else ():
-            if name not in self._own:
-                self._own[name] = np.full((len(self.stack), len(self.steps)), np.nan, np.float32)
-                self._late[name] = np.zeros((len(self.stack), 2))
-            if self.steps[place := self.steps.searchsorted(step)] == step:
-                self._own[name][run, place] = value
-            if step > last - late_steps(last) and value == value:
-                self._late[name][run] += value, 1
+    def _make_room(self, length: int) -> None:
+        """Set `length`. A user's program may train an algorithm past its last step, and those steps are all stored."""
+        self.length = length
+        room = self._cooperation.shape[1]
+        if length > room:
+            self.steps = np.r_[self.steps, room:length]
+            self._cooperation = np.pad(self._cooperation, ((0, 0), (0, length - room)))
 
-    def late_means(self) -> dict[str, np.ndarray]:
-        with np.errstate(invalid="ignore"):
-            return {name: late[:, 0] / late[:, 1] for name, late in self._late.items()}
+    def note(self, run: int, step: int, values: Mapping[str, float]) -> None:
+        """Record what `world.record` was given at one step."""
+        last = self.stack.common.steps
+        if step > last:
+            return
+        for name, value in values.items():
+            if name not in self._named:
+                self._named[name] = _NamedSeries(len(self.stack), len(self.steps))
+            series = self._named[name]
+            place = self.steps.searchsorted(step)
+            if self.steps[place] == step:
+                series.values[run, place] = value
+            if step > last - late_steps(last) and not math.isnan(value):
+                series.late_sum[run] += value
+                series.late_count[run] += 1
+
+    def note_steps(self, name: str, first: int, values: np.ndarray) -> None:
+        """Record [runs, steps] of one of the stack's `further_series`, from the step `first` on."""
+        last = self.stack.common.steps
+        series = self._named[name]
+        values = values[:, : max(last + 1 - first, 0)]
+        end = first + values.shape[1]
+        stored = self._stored_within(first, end)
+        series.values[:, stored] = values[:, self.steps[stored] - first]
+
+        first_late_step = last - late_steps(last) + 1
+        late_values = values[:, max(first_late_step - first, 0) :]
+        # Adding step by step rounds the same way however the steps were cut into calls.
+        series.late_sum = np.cumsum(np.column_stack([series.late_sum, late_values]), axis=1)[:, -1]
+        series.late_count += late_values.shape[1]
+        if first <= last < end:
+            series.final = values[:, -1].copy()
+
+    def further_outcomes(self) -> dict[str, np.ndarray]:
+        """Each run's `final_NAME` of the stack's further series, and `late_NAME` of those and of the user's."""
+        outcomes = {f"final_{name}": self._named[name].final for name in self.stack.further_series}
+        with np.errstate(invalid="ignore"):  # a run that recorded nothing late gets NaN
+            for name, series in self._named.items():
+                outcomes[f"late_{name}"] = series.late_sum / series.late_count
+        return outcomes
 
     def keep(self, step: int, strategies: Sequence[np.ndarray] | np.ndarray) -> None:
-        self.snapshots[step] = padded([np.packbits(own) for own in strategies])
+        """Take a snapshot of every run."""
+        self.snapshots[step] = padded([packed(of_run, self._strategy_count) for of_run in strategies])
+
+    def snapshot(self, step: int, run: int) -> np.ndarray:
+        """A run's strategies at a step that was kept."""
+        return unpacked(self.snapshots[step][run], self.stack.graphs[run].agents, self._strategy_count)
 
     def cooperation(self) -> np.ndarray:
         """[runs, steps so far + 1]"""
@@ -103,28 +183,44 @@ class History:
 
     def series(self) -> dict[str, np.ndarray]:
         """[runs, stored steps so far] for each name. NaN where nothing was measured, such as a loss at step 0."""
-        self._chunks = {name: [np.concatenate(chunks, axis=1)] for name, chunks in self._chunks.items()}
         steps = self.steps[self.steps < self.length]
-        cooperation = self._cooperation[:, steps]
-        own = {name: values[:, : len(steps)] for name, values in self._own.items()}
-        return {"cooperation": cooperation} | {name: chunks[0] for name, chunks in self._chunks.items()} | own
+        series = {"cooperation": self._cooperation[:, steps]}
+        for name, chunks in self._chunks.items():
+            series[name] = np.concatenate(chunks, axis=1)
+            self._chunks[name] = [series[name]]  # so that the next call need not join them again
+        for name, named in self._named.items():
+            series[name] = named.values[:, : len(steps)]
+        return series
 
     def latest(self) -> dict[str, float]:
         """The last step's values, averaged over the stack."""
-        return {name: float(values.mean()) for name, values in self._last.items()}
+        return {name: float(values.mean()) for name, values in self._latest.items()}
 
     def get_state(self) -> dict[str, np.ndarray]:
+        """The record as plain arrays, for a checkpoint."""
         series = self.series() | {"cooperation": self.cooperation()}
-        return {f"series.{name}": series[name] for name in SERIES} | {
-            "snapshot_steps": np.array(list(self.snapshots)),
-            "snapshots": np.stack(list(self.snapshots.values())),
-            "failed": np.array(list(self.failures), int),
-            "failures": np.array(list(self.failures.values()), str),
-        }
+        state = {f"series.{name}": series[name] for name in SERIES}
+        for name in self.stack.further_series:
+            state |= {f"further.{name}.{part}": array.copy() for part, array in vars(self._named[name]).items()}
+        state["snapshot_steps"] = np.array(list(self.snapshots))
+        state["snapshots"] = np.stack(list(self.snapshots.values()))
+        state["failed"] = np.array(list(self.failures), int)
+        state["failures"] = np.array(list(self.failures.values()), str)
+        return state
 
     def set_state(self, state: Mapping[str, np.ndarray]) -> None:
-        self.length, self._chunks = 0, {name: [] for name in SERIES[1:]}
-        self.extend(state["series.cooperation"], state["series.cooperation"])
-        self._chunks = {name: [state[f"series.{name}"]] for name in SERIES[1:]}
+        """The inverse of `get_state`."""
+        cooperation = state["series.cooperation"]
+        self._make_room(cooperation.shape[1])
+        self._cooperation[:, : self.length] = cooperation
+        self._chunks = {name: [state[f"series.{name}"]] for name in _THINNED_SERIES}
+        self._latest = {name: state[f"series.{name}"][:, -1] for name in SERIES}
+        for name in self.stack.further_series:
+            series = self._named[name]
+            saved_values = state[f"further.{name}.values"][:, : series.values.shape[1]]  # `steps` may have changed
+            series.values[:, : saved_values.shape[1]] = saved_values
+            series.late_sum = state[f"further.{name}.late_sum"].copy()
+            series.late_count = state[f"further.{name}.late_count"].copy()
+            series.final = state[f"further.{name}.final"].copy()
         self.snapshots = dict(zip(state["snapshot_steps"].tolist(), state["snapshots"], strict=True))
         self.failures = dict(zip(state["failed"].tolist(), state["failures"].tolist(), strict=True))

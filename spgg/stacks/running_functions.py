@@ -8,12 +8,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
-from spgg.errors import TermError
+from spgg.errors import SpggError, TermError
 from spgg.model import streams
-from spgg.model.functions import Function, describe
+from spgg.model.functions import Function, describe, place_of
 from spgg.model.graphs import Graph
+from spgg.model.scenes import AgentsByState, RunIsOver, Scene
 from spgg.model.settings import Run
-from spgg.model.world import MOST_SERIES, Scene, World
+from spgg.model.world import MOST_SERIES, World
 from spgg.stacks import global_generators
 
 SomeFunction = TypeVar("SomeFunction", bound=Function)
@@ -53,19 +54,26 @@ class RunningFunction:
         with self.function.surroundings(), self._global_generators.in_place():
             yield
 
-    def resume(self, step: int, scene: Scene, may_end: bool = False) -> tuple[Any, dict[str, float]]:
+    def resume(self, step: int, scene: Scene | AgentsByState, may_end: bool = False) -> tuple[Any, dict[str, float]]:
         """Show the generator this step. Returns what it yields next, and what it recorded on the way.
 
-        With `may_end`, a generator that returns gives None. Without, that is the user's mistake.
+        With `may_end`, a generator that returns gives None. So does a rule that has ended its run.
         """
         frame = self._generator.gi_frame
         paused_at_line = frame.f_lineno if frame else 0
         self.world._show(step, scene)
         try:
-            yielded: Any = next(self._generator, None) if may_end else next(self._generator)
+            yielded: Any = next(self._generator)
+        except RunIsOver:
+            yielded = None
         except StopIteration:
-            place = f"{self._generator.gi_code.co_filename}, after line {paused_at_line}"
-            raise self.function.error(f"ended at step {step} ({place}). Yield inside `while True:`.") from None
+            yielded = None
+            if not may_end and not getattr(scene, "has_ended", False):
+                place = f"{self._generator.gi_code.co_filename}, after line {paused_at_line}"
+                remedy = "Yield inside `while True:`. A rule may also call `world.end_run()`."
+                raise self.function.error(f"ended at step {step} ({place}). {remedy}") from None
+        except SpggError as error:  # from a method of the world, which has said what is wrong
+            raise self.function.error(f"failed at step {step} ({place_of(error)}): {error}") from error
         except (Exception, SystemExit) as error:
             raise self.function.error(f"raised {describe(error)} at step {step}.") from error
 
@@ -77,6 +85,10 @@ class RunningFunction:
         if hasattr(yielded, "detach"):  # a PyTorch tensor
             yielded = yielded.detach().cpu().numpy()
         return yielded, recorded
+
+    @property
+    def has_returned(self) -> bool:
+        return self._generator.gi_frame is None
 
     def refusal(self, what: str, remedy: str) -> TermError:
         """An error about what the generator has just done, which names the line where it is paused."""

@@ -1,4 +1,4 @@
-"""Independent runs that are computed together."""
+"""A stack: independent runs that are computed together, so that they share each pass through Python."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -13,21 +13,27 @@ from spgg.model.graphs import Graph
 from spgg.model.settings import Run, Settings
 from spgg.model.starts import WarmStart
 from spgg.model.terms import Term
+from spgg.model.world import DEGREE_SERIES
 
+# A result folder keeps the strategies at these steps, and at the last.
 SNAPSHOT_STEPS = (0, *(10**power for power in range(8)))
 
 
 def graph_of(run: Run, inputs: Mapping[str, Any]) -> Graph:
+    """The graph on which a run begins."""
     settings = run.settings
-    if generator := settings.topology.generator:
-        return graphs.generated(generator, settings.agents, settings.degree, settings.rewiring, run.seed)
-    return (
-        graphs.lattice(settings.graph, settings.size) if settings.topology.is_lattice else inputs[settings.graph].graph
-    )
+    topology = settings.topology
+    if topology.generator:
+        return graphs.generated(topology.generator, settings.agents, settings.degree, settings.rewiring, run.seed)
+    if topology.is_lattice:
+        return graphs.lattice(settings.graph, settings.size)
+    return inputs[settings.graph].graph
 
 
 @dataclass(frozen=True, eq=False)
 class Stack:
+    """The runs, and what they read. A method's argument `run` is a place in `runs`."""
+
     runs: tuple[Run, ...]
     # The starts, networks, code and policies that labels in the settings stand for.
     inputs: Mapping[str, Any] = field(default_factory=dict)
@@ -43,74 +49,113 @@ class Stack:
             raise SpggError("These runs cannot share a stack. Give size, steps and the learner's settings one value.")
         used = {}
         for label, content in inputs.items():
-            seeds = [seed for s, seed in runs if label in (s.start, s.reward, s.warm_start, s.graph, s.algorithm)]
+            seeds = [run.seed for run in runs if label in run.settings.labels()]
             if seeds:
                 used[label] = content.only(seeds) if isinstance(content, WarmStart) else content
         return cls(tuple(runs), used, keep_every=keep_every)
 
     def __deepcopy__(self, memo: Any) -> "Stack":
-        return self  # RLlib copies its config a dozen times per build
+        return self  # it never changes, and RLlib copies its config a dozen times per build
 
     def __len__(self) -> int:
         return len(self.runs)
 
     @property
     def common(self) -> Settings:
-        """For the settings that all runs of a stack share."""
+        """The first run's settings, for those that all runs of a stack share."""
         return self.runs[0].settings
 
     @property
     def term(self) -> Term | None:
+        """The user's reward term."""
         return self.inputs.get(self.common.reward)
 
     @cached_property
     def whole_lattice(self) -> bool:
+        """Whether the user's term must be called on all agents at every step."""
         return self.term is not None and self.term.whole_lattice
 
     @cached_property
+    def _changing_methods(self) -> frozenset[str]:
+        """The methods with which the user's rule changes its world."""
+        rule = self.inputs.get(self.common.algorithm)
+        return frozenset(rule.changing_methods) if rule else frozenset()
+
+    @property
+    def may_end_early(self) -> bool:
+        return "end_run" in self._changing_methods
+
+    @cached_property
+    def uses_general_engine(self) -> bool:
+        """Whether the runs need more than the two-strategy engines offer. `spgg/general` then plays them."""
+        return self.common.needs_general_engine or bool(self._changing_methods)
+
+    @cached_property
     def is_square(self) -> bool:
-        """The square lattice has kernels of its own."""
-        return self.common.topology is graphs.SQUARE
+        """Whether the kernels of the square lattice with two strategies play the runs."""
+        return self.common.topology is graphs.SQUARE and not self.uses_general_engine
+
+    @cached_property
+    def further_series(self) -> tuple[str, ...]:
+        """The series that spgg records of these runs beside the usual ones: each strategy's share, and the degrees."""
+        game = self.common.game_info
+        shares = game.strategies if game.is_function else ()
+        degrees = DEGREE_SERIES if self._changing_methods & {"rewire", "link", "unlink"} else ()
+        return (*shares, *degrees)
 
     @cached_property
     def graphs(self) -> list[Graph]:
-        """Each run's. Runs of one seed share a generated network."""
-        keys = [(s.rewiring, seed) if s.topology.generator else None for s, seed in self.runs]
-        made = {key: graph_of(run, self.inputs) for key, run in dict(zip(keys, self.runs, strict=True)).items()}
-        return [made[key] for key in keys]
+        """Each run's first graph. Runs of one seed share a generated network."""
+        made: dict[Any, Graph] = {}
+        by_run = []
+        for run in self.runs:
+            key = (run.settings.rewiring, run.seed) if run.settings.topology.generator else None
+            if key not in made:
+                made[key] = graph_of(run, self.inputs)
+            by_run.append(made[key])
+        return by_run
 
     def each(self, name: str) -> np.ndarray:
+        """Each run's value of a setting."""
         return np.array([getattr(run.settings, name) for run in self.runs])
 
     def start(self, run: int, seed: int | None = None, episode: int = 0) -> np.ndarray:
-        """A run's first strategies. `seed` stands in for its own."""
-        settings, own = self.runs[run]
+        """A run's first strategies. An environment gives a `seed` in place of the run's own, and counts episodes."""
+        settings = self.runs[run].settings
         if settings.start in self.inputs:
             return self.inputs[settings.start].lattice.flatten()
-        seed = own if seed is None else seed
-        return starts.named(settings.start, self.graphs[run], seed, settings.start_cooperation, episode)
+        if seed is None:
+            seed = self.runs[run].seed
+        strategies = settings.game_info.strategies
+        return starts.named(settings.start, self.graphs[run], seed, settings.start_cooperation, episode, strategies)
 
     def starts(self) -> list[np.ndarray]:
         return [self.start(run) for run in range(len(self))]
 
     @cached_property
-    def _tables(self) -> dict[Any, dict[str, np.ndarray]]:
+    def _known_tables(self) -> dict[tuple[str, bytes], dict[str, np.ndarray]]:
         return {}
 
     def tables(self, run: int) -> dict[str, np.ndarray]:
-        """The value of each local term in each of the run's states."""
-        settings, graph = self.runs[run].settings, self.graphs[run]
-        if (key := (settings.id, graph.distinct_degrees.tobytes())) not in self._tables:
-            own = {"custom": self.term.table(settings, graph.states)} if self.term and not self.whole_lattice else {}
-            self._tables[key] = rewards.punishment_terms(settings, graph.states) | own
-        return self._tables[key]
+        """By name, the value of each local term in each of the states of a run with two strategies."""
+        settings = self.runs[run].settings
+        graph = self.graphs[run]
+        key = (settings.id, graph.distinct_degrees.tobytes())  # the degrees decide which states there are
+        if key not in self._known_tables:
+            tables = rewards.punishment_terms(settings, graph.states)
+            if self.term and not self.whole_lattice:
+                tables["custom"] = self.term.table(settings, graph.states)
+            self._known_tables[key] = tables
+        return self._known_tables[key]
 
     def added(self, run: int) -> np.ndarray:
-        """Their sum."""
+        """The sum of the run's local terms in each state."""
         return np.sum(list(self.tables(run).values()), axis=0)
 
     def stores(self, step: int) -> bool:
+        """Whether the result folder gets a snapshot of this step."""
         return step in SNAPSHOT_STEPS or step == self.common.steps
 
     def keeps(self, step: int) -> bool:
+        """Whether a snapshot of this step is taken, to be stored or shown."""
         return self.stores(step) or step in self.frames

@@ -58,7 +58,7 @@ class WholeLatticeTerm:
             episode_seed, self._episode_start = begun
             self._runs = [run._replace(seed=episode_seed) for run in stack.runs]
         self._arguments = [self.term.values(run.settings) for run in stack.runs]
-        self._may_draw = getattr(self.term, "may_draw", True)
+        self._may_draw = self.term.may_draw
         # By place in the stack. A run's copy of the term is loaded when it is first needed.
         self._plain_terms: dict[int, terms.Term] = {}
         self._first_global_seeds: dict[int, int] = {}

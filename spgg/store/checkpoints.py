@@ -19,6 +19,7 @@ import numpy as np
 
 from spgg import __version__
 from spgg.errors import SpggError
+from spgg.file_names import path_of
 from spgg.model.settings import NONE, Run, Settings
 from spgg.model.starts import StartFile
 from spgg.model.user_networks import UserNetwork
@@ -51,7 +52,7 @@ def local_path(place: Any, filesystem: Any = None) -> Path:
     is_local = getattr(filesystem, "type_name", "local") == "local"
     if has_scheme or not is_local:
         raise SpggError(f"A checkpoint cannot be at {name}. Use a folder of this machine, and copy it from there.")
-    return Path(name).expanduser()
+    return path_of(name)
 
 
 def save(folder: Path, stack: Stack, state: Mapping[str, np.ndarray], details: Mapping[str, Any]) -> None:

@@ -6,6 +6,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from spgg.errors import SpggError
+from spgg.file_names import path_of
 
 PARTIAL = ".partial-"  # begins the name of a file or folder that is still being written
 
@@ -25,6 +26,7 @@ def writing(path: Path) -> Iterator[None]:
 def write_atomically(path: Path, content: bytes) -> None:
     """Write a file under a temporary name, wait until it is on the disk, and then rename it to `path`."""
     # The name is shortened, so that the prefix cannot take it past the file system's limit.
+    path = path_of(path)
     partial = path.with_name(f"{PARTIAL}{os.getpid()}-{path.name[-100:]}")
     with writing(path):
         try:

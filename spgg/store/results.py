@@ -5,23 +5,27 @@ import zipfile
 from collections.abc import Iterable, Iterator
 from functools import cached_property
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from spgg.errors import SpggError
+from spgg.file_names import path_of
 from spgg.model import settings as declared
-from spgg.model.graphs import Graph, States
+from spgg.model.graphs import Graph, Network, States
 from spgg.model.names import OURS, OWN
 from spgg.model.settings import FIELDS, Run, Settings, digest
 from spgg.model.user_networks import UserNetwork
-from spgg.stacks.record import SERIES
+from spgg.stacks.record import SERIES, unpacked
 from spgg.stacks.stack import graph_of
 from spgg.store import columns, manifest, selection, trial_files
 from spgg.store.folder import MISSING
 from spgg.store.trial_files import RECORDED
+
+if TYPE_CHECKING:
+    import networkx
 
 # One run's id, several, or rows of `Results.runs`.
 Runs: TypeAlias = str | Iterable[str] | pd.DataFrame
@@ -56,8 +60,8 @@ class Results:
         self._parameter_columns = sorted(name for name in runs.columns if name.startswith(OWN))
         setting_columns = [*FIELDS, *self._parameter_columns]
         further_columns = sorted(set(runs.columns) - {*setting_columns, *RECORDED})
-        # The names of the series that users' functions recorded.
-        self.recorded = [name.removeprefix("late_") for name in further_columns]
+        # The series that only some runs have: the shares of strategies, the degrees, and what users' code recorded.
+        self.recorded = [name.removeprefix("late_") for name in further_columns if name.startswith("late_")]
         runs = runs.reindex(columns=[*setting_columns, *RECORDED, *further_columns]).drop_duplicates("run")
         # The same as `runs`, under the names that spgg uses inside.
         self.table: pd.DataFrame = runs.sort_values([*setting_columns, "seed"], ignore_index=True)
@@ -141,8 +145,22 @@ class Results:
                 raise SpggError(f"{file} is damaged or missing. Run the sweep again, which copies it anew.") from None
         return {settings.graph: self._networks[settings.graph]}
 
-    def graph(self, run: str) -> Graph:
-        """The graph on which the run began. A generated network is drawn again from the run's seed."""
+    def changed_links(self, run: str) -> dict[int, np.ndarray]:
+        """The run's edges at each snapshot by which its rule had changed them. Empty if it never did."""
+        trial = self._trial_of_run[self._ids(run)[0]]
+        if not trial_files.has(trial, "links"):
+            return {}
+        table = trial_files.read(trial, "links")
+        rows = [row for row, owner in enumerate(table["run"].to_pylist()) if owner == run]
+        return {table["step"][row].as_py(): table["ends"][row].values.to_numpy().reshape(-1, 2).copy() for row in rows}
+
+    def graph(self, run: str, step: int = 0) -> Graph:
+        """The run's graph at one of its snapshots. A generated network is drawn again from the run's seed."""
+        changed = self.changed_links(run) if step else {}
+        if step in changed:
+            return Network(changed[step], int(self._rows.loc[run, "nodes"]))
+        if changed and step not in self.snapshots(run):
+            raise SpggError(f"The links of {run} are stored at the steps {list(self.snapshots(run))}, not at {step}.")
         return graph_of(self.run(run), self.inputs(run))
 
     def nodes(self, run: str) -> list[Any]:
@@ -153,10 +171,39 @@ class Results:
         network = self.inputs(run).get(self.settings(run).graph)
         return network.names if network else list(range(self._rows.loc[run, "nodes"]))
 
-    def edges(self, run: str) -> np.ndarray:
-        """The edges of the run with this id: an array with a row per edge, of two places in `nodes`."""
-        pairs = np.stack(self.graph(run).adjacency().nonzero(), axis=1)
+    def edges(self, run: str, step: int = 0) -> np.ndarray:
+        """The edges of the run with this id: an array with a row per edge, of two places in `nodes`.
+
+        Args:
+            run: The run's id.
+            step: The step of a snapshot. It matters only if the run's rule changed links.
+        """
+        pairs = np.stack(self.graph(run, step).adjacency().nonzero(), axis=1)
         return pairs[pairs[:, 0] < pairs[:, 1]]
+
+    def network(self, run: str, step: int | None = None) -> "networkx.Graph":
+        """The run at one of its snapshots, as a NetworkX graph. Each node has the name of its `strategy`.
+
+        Args:
+            run: The run's id.
+            step: 0, a power of ten, or the last step, which is the default.
+
+        Raises:
+            SpggError: If the run has no snapshot of that step.
+        """
+        import networkx
+
+        snapshots = self.snapshots(run)
+        step = max(snapshots) if step is None else step
+        if step not in snapshots:
+            raise SpggError(f"The run {run} has no snapshot of step {step}. Choose from: {list(snapshots)}.")
+        nodes = self.nodes(run)
+        names = self.strategies(run)
+        network = networkx.Graph()
+        for node, strategy in zip(nodes, snapshots[step].ravel().tolist(), strict=True):
+            network.add_node(node, strategy=names[strategy])
+        network.add_edges_from((nodes[first], nodes[second]) for first, second in self.edges(run, step).tolist())
+        return network
 
     def _ids(self, runs: Runs | None) -> list[str]:
         """The ids in whatever a user gave for runs. None stands for all."""
@@ -208,10 +255,15 @@ class Results:
             return pd.DataFrame(columns=["run", "step", *names])
         return pd.concat([frames[run] for run in self._ids(runs)], ignore_index=True).astype({"step": int})
 
+    def strategies(self, run: str) -> tuple[str, ...]:
+        """The names of the strategies of the run with this id, in the order of their numbers."""
+        return self.settings(run).game_info.strategies
+
     def snapshots(self, run: str) -> dict[int, np.ndarray]:
         """The strategies of the run with this id, by step: L×L for a lattice, and flat for a network.
 
-        They are stored for step 0, each power of ten and the last step. 1 cooperates, and 0 defects.
+        They are stored for step 0, each power of ten and the last step. The numbers are places in `strategies(run)`, so
+        in the paper's game 1 cooperates and 0 defects.
         """
         settings = self.settings(run)
         agents = self._rows.loc[run, "nodes"]
@@ -220,7 +272,8 @@ class Results:
         snapshots = {}
         for owner, step, bits in zip(table["run"], table["step"], table["bits"], strict=True):
             if owner == run:
-                snapshots[step] = np.unpackbits(np.frombuffer(bits, np.uint8), count=agents).reshape(shape)
+                stored = np.frombuffer(bits, np.uint8)
+                snapshots[step] = unpacked(stored, agents, len(settings.game_info.strategies)).reshape(shape)
         return snapshots
 
     def lists(self, runs: Runs | None, table: str, column: str) -> dict[str, np.ndarray]:
@@ -285,4 +338,4 @@ def load(path: str | os.PathLike[str]) -> Results:
     Raises:
         SpggError: If it is no result folder, is damaged, or comes from a later release.
     """
-    return Results(Path(path).expanduser())
+    return Results(path_of(path))

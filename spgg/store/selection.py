@@ -6,8 +6,7 @@ from typing import Any
 import pandas as pd
 
 from spgg.errors import SpggError, suggest
-from spgg.model.names import short_name
-from spgg.model.settings import spelling
+from spgg.model.names import short_name, spelling
 from spgg.model.values import all_meant, finite_number, items, meant, split
 
 

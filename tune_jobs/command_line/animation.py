@@ -12,6 +12,7 @@ import pandas as pd
 
 from spgg.algorithms import training
 from spgg.errors import SpggError
+from spgg.file_names import path_of
 from spgg.inputs import choices, user_code, warm_starts
 from spgg.model.catalogue import Engine
 from spgg.model.settings import NONE
@@ -91,7 +92,7 @@ def _replay(stack: Stack, series: pd.DataFrame, console: Console) -> dict[int, n
 
 
 def target(results: Results, run: str, out: str | None) -> Path:
-    path = Path(out).expanduser() if out else results.path / "films" / f"{run}.gif"
+    path = path_of(out) if out else results.path / "films" / f"{run}.gif"
     if path.suffix.lower() not in (".gif", ".mp4"):
         raise SpggError(f"The film cannot be {out}. Give a file name that ends in .gif or .mp4.")
     if path.suffix.lower() == ".mp4" and not shutil.which("ffmpeg"):

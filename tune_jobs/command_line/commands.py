@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from spgg.errors import SpggError
+from spgg.file_names import path_of
 from spgg.inputs import choices
 from spgg.inputs.grid import Grid
 from spgg.model.values import whole_number
@@ -38,10 +39,10 @@ def _with_config(
     """The job, and the values of each of its grids. Flags beat the config file, which beats the study."""
     grids_in_file = [study_files.Entries(Path())]
     if "config" in given:
-        grids_in_file = study_files.read(Path(given.pop("config")).expanduser())
+        grids_in_file = study_files.read(path_of(given.pop("config")))
     for entries in grids_in_file:
         if isinstance(entries.get("out"), str) and entries["out"]:
-            entries["out"] = str(entries.base / Path(entries["out"]).expanduser())
+            entries["out"] = str(entries.base / path_of(entries["out"]))
         for option in entries.keys() & {"out", *compute.OPTIONS}:
             given.setdefault(option, entries.pop(option))
     job = _take_job(given, default_folder, command_line)

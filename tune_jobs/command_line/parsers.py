@@ -9,7 +9,7 @@ from spgg import __version__
 from spgg.errors import SpggError
 from spgg.inputs.network_options import NetworkOptions
 from spgg.model import settings as declared
-from spgg.model.games import GAMES
+from spgg.model.game_kinds import GAMES
 from tune_jobs.sweeps import PRECISION
 
 COMMANDS = {
@@ -47,14 +47,17 @@ _HOW_TO_GIVE_VALUES = (
 # Every setting is under one of these headings.
 TOPICS = {
     "the run": "algorithm steps start start_cooperation".split(),
-    "the game": "game r own_group_weight contribution temptation sucker cost_ratio self_play payoffs".split(),
+    "the game": (
+        "game r groups own_group_weight contribution temptation sucker cost_ratio self_play payoffs "
+        "loner_payoff fine fine_cost"
+    ).split(),
     "punishment and other reward terms": "punishment punishment_cost reward".split(),
     "the graph": "graph size agents degree rewiring".split(),
     "the learners (lmfppo-ubp, lmfppo, ppo)": (
         "entropy learning_rate lr_step lr_decay gamma gae_lambda clip value_weight max_grad_norm epochs rollout "
-        "hidden critic_target sampler warm_start"
+        "hidden critic_target sampler warm_start observe"
     ).split(),
-    "imitation (fermi, best-neighbour, proportional)": "noise update_order".split(),
+    "imitation (fermi, best-neighbour, proportional)": "noise update_order mutation".split(),
     "Q-learning": "q_alpha q_gamma q_epsilon".split(),
 }
 

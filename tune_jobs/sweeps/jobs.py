@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from spgg.errors import FailedRunsError
+from spgg.file_names import path_of
 from spgg.inputs import choices
 from spgg.inputs.grid import Grid, no_effect, unused
 from spgg.model import generators
@@ -37,7 +38,7 @@ class Job:
     @classmethod
     def of(cls, out: Path, command: str, quiet: bool = False, **machines: Any) -> "Job":
         """Refuses a folder that cannot be used, and machines that cannot be had."""
-        out = out.expanduser()
+        out = path_of(out)
         folder.check(out)
         return cls(out, command, Request.of(**machines), Console(quiet))
 

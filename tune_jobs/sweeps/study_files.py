@@ -9,6 +9,7 @@ from typing import Any
 import yaml
 
 from spgg.errors import SpggError
+from spgg.file_names import path_of, readable
 from spgg.inputs import text
 from spgg.inputs.grid import Grid
 from spgg.inputs.user_code import UserFunction
@@ -102,7 +103,7 @@ def _arguments_of_named_code(root: yaml.Node | None, base: Path) -> set[str]:
         # A function that was saved as a pickle has its source beside it.
         for stem in re.findall(r"([^,]+)\.(?:py|pickle)\b", value):
             try:
-                tree = ast.parse(text.read(base / Path(f"{stem.strip()}.py").expanduser(), limit=2**20))
+                tree = ast.parse(text.read(base / path_of(f"{stem.strip()}.py"), limit=2**20))
             except (SpggError, SyntaxError, ValueError, RuntimeError):  # loading the function will say what is wrong
                 continue
             arguments |= {node.arg for node in ast.walk(tree) if isinstance(node, ast.arg)}
@@ -145,7 +146,7 @@ def _copy_into(folder: Path, content: Any) -> str:
     home = Path("inputs") / digest(content.label.encode())
     for name, data in content.files.items():
         write_atomically(folder / home / name, data)
-    main_file = (home / next(iter(content.files))).as_posix()
+    main_file = readable((home / next(iter(content.files))).as_posix())
     return f"{main_file}:{content.variable}" if isinstance(content, UserFunction) else main_file
 
 

@@ -18,7 +18,6 @@ from spgg.errors import SpggError, suggest
 from spgg.inputs import choices
 from spgg.inputs.aliases import Aliases
 from spgg.inputs.grid import Grid
-from spgg.model import games
 from spgg.model.names import OURS, OWN, column, public_name
 from spgg.model.settings import DEFAULTS, FIELDS, MAX_SEED, Run, Settings
 from spgg.model.starts import ANY_SEED, WarmStart
@@ -147,8 +146,7 @@ def _take_along(given: dict[str, Any]) -> tuple[str, Any]:
 
     By default these are the game's main setting and its usual range.
     """
-    given_games = given.get(choices.key_of(given, "game"), DEFAULTS["game"])
-    kinds = [games.kind(label) for label in choices.values("game", given_games, Path(), {})]
+    kinds = choices.games(given)
     parameters = [name for function in choices.functions(given) for name in function.parameters]
     usual_spans = {public_name(kind.main, set(parameters)): kind.span for kind in kinds}
 

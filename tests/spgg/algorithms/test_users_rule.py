@@ -12,7 +12,7 @@ import spgg
 from spgg.algorithms import rehearsals
 from spgg.inputs.grid import Grid
 from spgg.model.catalogue import ALGORITHMS
-from spgg.stacks import fields
+from spgg.stacks import agents
 from tests import models, rules, terms
 from tests.helpers import frames_of, population_of, stack_of, trained
 
@@ -123,7 +123,7 @@ def test_what_a_rule_does_not_read_is_not_computed(monkeypatch):
         while True:
             yield world.strategy
 
-    for kind in (fields.SquareField, fields.GraphField):
+    for kind in (agents.SquareAgents, agents.GraphAgents):
         for name in ("payoffs", "local_rewards"):
             monkeypatch.setattr(kind, name, None)
     for graph in ("square", "moore"):

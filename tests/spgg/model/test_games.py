@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from spgg import Settings
 from spgg.model import codes, graphs, starts
 from spgg.model.rewards import punishment_terms
-from spgg.stacks.fields import GraphField
+from spgg.stacks.agents import GraphAgents
 from tests import models, reference
 from tests.helpers import population_of, stack_of
 
@@ -39,7 +39,7 @@ def test_every_game_on_every_graph_pays_as_a_plain_loop(graph, game, seed, share
         **models.graph(graph), **game, first_seed=seed, start="random", start_cooperation=share, punishment_cost=0.1
     )
     (own,), rules, cells, plain = stack.graphs, stack.common.make_game(), stack.start(0), population_of(stack)
-    (field := GraphField(stack, 0, cells)).refresh()
+    (field := GraphAgents(stack, 0, cells)).refresh()
     expected = plain.each("payoff", cells)
     np.testing.assert_allclose(rules.payoffs(own, cells), expected, atol=1e-12)
     np.testing.assert_allclose(field.payoffs(), expected, atol=1e-12)

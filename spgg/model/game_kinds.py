@@ -1,0 +1,136 @@
+"""What each value of the setting `game` stands for: its strategies, the settings that it reads, and how to build it.
+
+The two-strategy games are in `games.py`, and those with more strategies in `built_in_games.py`. A game of the user's is
+described by its label, so that its results can be read without its code.
+"""
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cache, partial
+from typing import Any
+
+from spgg.errors import SpggError
+from spgg.model.built_in_games import STRATEGY_GAMES
+from spgg.model.games import Game, Pairwise, PublicGoods
+from spgg.model.many_strategies import StrategyGame
+from spgg.model.names import column
+
+USERS = "game:"
+TWO_STRATEGIES = ("defect", "cooperate")
+# The settings that a user's game reads, by its form. A generator computes each agent's whole payoff itself.
+_READ_BY_FORM = {"group": ("groups", "own_group_weight"), "pair": ("self_play",), "generator": ()}
+# As in `game:voluntary[group r: defect cooperate* abstain]#1a2b3c4d5e`. A star marks what counts as cooperation.
+_LABEL = re.compile(r"game:\w+\[(?P<form>group|pair|generator) ?(?P<main>\w*): (?P<strategies>[^\]]+)\]#[\w-]+")
+
+
+@dataclass(frozen=True)
+class Kind:
+    """A choice of `--game`."""
+
+    main: str  # the column that curves and searches go along
+    span: str | None  # the range of it to search by default
+    reads: tuple[str, ...]  # its settings
+    build: Callable[[Any], Any] | None  # makes the game from a point's settings. None if that needs the user's code
+    strategies: tuple[str, ...] = TWO_STRATEGIES
+    cooperative: tuple[bool, ...] = (False, True)  # for each strategy, whether it counts as cooperation
+    is_function: bool = False  # written with `group_game` or `pair_game`, and so played by the general engine
+
+
+def _public_goods(settings: Any) -> Game:
+    per_agent = settings.contribution == "per-agent"
+    return PublicGoods(settings.r, settings.own_group_weight, per_agent, average=settings.payoffs == "average")
+
+
+def _two_player(settings: Any, temptation: float, sucker: float) -> Game:
+    return Pairwise(temptation, sucker, settings.self_play, average=settings.payoffs == "average")
+
+
+def _pairwise(settings: Any) -> Game:
+    return _two_player(settings, settings.temptation, settings.sucker)
+
+
+def _donation(settings: Any) -> Game:
+    return _two_player(settings, temptation=1 + settings.cost_ratio, sucker=-settings.cost_ratio)
+
+
+def _snowdrift(settings: Any) -> Game:
+    return _two_player(settings, temptation=1 + settings.cost_ratio, sucker=1 - settings.cost_ratio)
+
+
+def ways_of_paying(settings: Any) -> dict[str, Any]:
+    """The keywords of `StrategyGame` that say which games pay an agent, and how they are added up."""
+    return {
+        "own_group_only": settings.groups == "own",
+        "own_group_weight": settings.own_group_weight,
+        "average": settings.payoffs == "average",
+        "self_play": settings.self_play,
+    }
+
+
+def _from_settings(function: Callable[..., Any], parameters: tuple[str, ...], settings: Any) -> StrategyGame:
+    values = {name: getattr(settings, name) for name in parameters}
+    return StrategyGame(function, values, **ways_of_paying(settings))
+
+
+def _built_in_function(name: str, parameters: tuple[str, ...]) -> Kind:
+    """A built-in game of more than two strategies. Its parameters are settings."""
+    function: Any = STRATEGY_GAMES[name]
+    return Kind(
+        main="r",
+        span="2:6",
+        reads=(*parameters, *_READ_BY_FORM["group"]),
+        build=partial(_from_settings, function, parameters),
+        strategies=function.spgg_game.strategies,
+        cooperative=function.spgg_game.cooperative_flags,
+        is_function=True,
+    )
+
+
+GAMES = {
+    "public-goods": Kind("r", "2:6", ("r", "own_group_weight", "contribution", "groups"), _public_goods),
+    "pairwise": Kind("temptation", "0:3", ("temptation", "sucker", "self_play"), _pairwise),
+    "donation": Kind("cost_ratio", "0:1", ("cost_ratio", "self_play"), _donation),
+    "snowdrift": Kind("cost_ratio", "0:1", ("cost_ratio", "self_play"), _snowdrift),
+    "voluntary": _built_in_function("voluntary", ("r", "loner_payoff")),
+    "peer-punishment": _built_in_function("peer-punishment", ("r", "fine", "fine_cost")),
+    "pool-punishment": _built_in_function("pool-punishment", ("r", "fine", "fine_cost")),
+}
+
+
+def description(form: str, main_parameter: str, strategies: tuple[str, ...], cooperative: tuple[bool, ...]) -> str:
+    """The part of a user's game's label that follows its name."""
+    marked = [f"{name}*" if counts else name for name, counts in zip(strategies, cooperative, strict=True)]
+    return f"[{form} {main_parameter}".rstrip() + f": {' '.join(marked)}]"
+
+
+@cache
+def kind(game: str) -> Kind:
+    """The kind of a built-in game's name, or of the label of a user's game."""
+    if game in GAMES:
+        return GAMES[game]
+    described = _LABEL.fullmatch(game)
+    if described is None:
+        raise SpggError(f"Unknown game {game!r}. Give FILE.py:FUNCTION, or choose from: {', '.join(GAMES)}.")
+    marked = described["strategies"].split()
+    return Kind(
+        # Every run has a punishment, so that stands in where the game has no parameter.
+        main=column(described["main"]) if described["main"] else "punishment",
+        span=None,
+        reads=_READ_BY_FORM[described["form"]],
+        build=None,
+        strategies=tuple(name.removesuffix("*") for name in marked),
+        cooperative=tuple(name.endswith("*") for name in marked),
+        is_function=True,
+    )
+
+
+def has_memory(game: str) -> bool:
+    """Whether the game is a generator of the user's."""
+    described = _LABEL.fullmatch(game)
+    return described is not None and described["form"] == "generator"
+
+
+def main_setting(row: Mapping[str, Any]) -> str:
+    """The column of the main setting of the game in this row of settings."""
+    return kind(row["game"]).main

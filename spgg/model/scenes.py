@@ -1,0 +1,139 @@
+"""Where a `World` gets its arrays: the agents of one run at one step.
+
+The general engine offers a `Scene` itself. The two-strategy engines keep each agent's *state*, from which
+`TwoStrategyScene` works out the rest.
+"""
+
+from collections.abc import Callable
+from typing import Any, Protocol
+
+import numpy as np
+
+from spgg.errors import TermError
+from spgg.model.game_kinds import TWO_STRATEGIES
+from spgg.model.graphs import Graph
+
+
+def changing_methods(attributes: set[str]) -> list[str]:
+    """The methods that change a run, among the attributes that a rule's code names.
+
+    A rule with any of them is run by the general engine, which alone has them. The choice follows from the code, and
+    so from the run's id.
+    """
+    methods = {"one_by_one", "rewire", "end_run"}
+    if "one_by_one" in attributes:
+        methods |= {"link", "unlink"}  # of `now`
+    return sorted(attributes & methods)
+
+
+class RunIsOver(BaseException):
+    """Stops a rule that would move after its run's last step. No `except Exception` of the user's catches it."""
+
+
+class Scene:
+    """Each method returns an array with an entry per agent, which no later step changes."""
+
+    strategy_names: tuple[str, ...] = TWO_STRATEGIES
+    has_ended = False  # whether the rule has called `end_run`
+
+    def graph(self) -> Graph:
+        """The links as they are now. It is the same object for as long as they do not change."""
+        raise NotImplementedError
+
+    def strategies(self) -> np.ndarray:
+        raise NotImplementedError
+
+    def cooperating_neighbours(self) -> np.ndarray:
+        raise NotImplementedError
+
+    def counts(self) -> np.ndarray:
+        """[agents, strategies]: the neighbours that play each strategy."""
+        raise NotImplementedError
+
+    def payoffs(self) -> np.ndarray:
+        raise NotImplementedError
+
+    def rewards(self) -> np.ndarray:
+        raise NotImplementedError
+
+    def one_by_one(self, update: Callable[..., Any], extras: tuple[Any, ...], compiled: bool) -> None:
+        raise _only_for_rules("one_by_one")
+
+    def rewire(self, remove: Any, add: Any) -> None:
+        raise _only_for_rules("rewire")
+
+    def end_run(self) -> None:
+        raise _only_for_rules("end_run")
+
+
+def _only_for_rules(method: str) -> TermError:
+    return TermError(
+        f"only a rule can call world.{method}, and spgg must see `.{method}` in its code or in a helper of your own."
+    )
+
+
+class FrozenScene(Scene):
+    """A copy of a scene, which later steps leave alone."""
+
+    def __init__(self, scene: Scene) -> None:
+        self.strategy_names = scene.strategy_names
+        self._graph = scene.graph()
+        self._strategies = scene.strategies()
+        self._cooperating_neighbours = scene.cooperating_neighbours()
+        self._counts = scene.counts()
+        self._payoffs = scene.payoffs()
+        self._rewards = scene.rewards()
+
+    def graph(self) -> Graph:
+        return self._graph
+
+    def strategies(self) -> np.ndarray:
+        return self._strategies
+
+    def cooperating_neighbours(self) -> np.ndarray:
+        return self._cooperating_neighbours
+
+    def counts(self) -> np.ndarray:
+        return self._counts
+
+    def payoffs(self) -> np.ndarray:
+        return self._payoffs
+
+    def rewards(self) -> np.ndarray:
+        return self._rewards
+
+
+class AgentsByState(Protocol):
+    """What the two-strategy engines know of a run. `states` are places in `Graph.states`."""
+
+    @property
+    def states(self) -> np.ndarray: ...
+    def payoffs(self) -> np.ndarray: ...
+    def rewards(self) -> np.ndarray: ...
+
+
+class TwoStrategyScene(Scene):
+    """The agents of a two-strategy engine. Each array is worked out when it is asked for."""
+
+    def __init__(self, graph: Graph, agents: AgentsByState) -> None:
+        self._graph = graph
+        self._agents = agents
+
+    def graph(self) -> Graph:
+        return self._graph
+
+    def strategies(self) -> np.ndarray:
+        return self._graph.strategies_in(self._agents.states, np.int64)
+
+    def cooperating_neighbours(self) -> np.ndarray:
+        return self._graph.neighbours_in(self._agents.states, np.int64)
+
+    def counts(self) -> np.ndarray:
+        cooperating = self.cooperating_neighbours()
+        return np.stack([self._graph.degrees - cooperating, cooperating], axis=1)
+
+    def payoffs(self) -> np.ndarray:
+        return self._agents.payoffs()
+
+    def rewards(self) -> np.ndarray:
+        return self._agents.rewards()
