@@ -21,6 +21,11 @@ from tests.helpers import SPGG, as_a_user, finish, program
 from tune_jobs.sweeps import study_files
 
 SMALL = {"size": 20, "steps": 6}
+# Those that import a large library are slow.
+STYLES = [
+    pytest.param(style, marks=pytest.mark.slow) if "SciPy" in style or "NetworkX" in style else style
+    for style in rule_styles.STYLES
+]
 
 
 @pytest.fixture
@@ -67,7 +72,7 @@ def label_in(grid):
 
 
 @pytest.mark.parametrize("given_as", ["file", pytest.param("object", marks=pytest.mark.slow)])
-@pytest.mark.parametrize("style", rule_styles.STYLES)
+@pytest.mark.parametrize("style", STYLES)
 def test_a_style_of_rule_travels_repeats_and_notices_an_edit(home, tmp_path, style, given_as):
     labels = []
     for level in (0.2, 0.8):
@@ -216,6 +221,7 @@ def test_an_edited_data_file_makes_new_runs_and_both_can_be_repeated(home, sweep
     assert len(study_files.read(tmp_path / "out/study.yaml")) == 2
 
 
+@pytest.mark.slow
 def test_a_file_whose_name_is_computed_travels_and_is_compared(home, sweep):
     (home / "rule.py").write_text(
         "import numpy as np\ndef coin(world, k=1):\n    p = np.loadtxt(f'level{k}.csv')" + rule_styles.DRAW.format("p")
