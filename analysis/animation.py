@@ -68,7 +68,7 @@ def _frames(
     payoff_colours = agents.payoff_colours([canvas.graph], [moment.payoffs for moment in moments.values()])
     payoff_map = canvas.draw(payoff_panel, moments[0].payoffs, **payoff_colours)
     payoff_panel.set_title("payoffs")
-    figure.colorbar(payoff_map, ax=payoff_panel, shrink=0.85, format="%g", label="payoff with its terms")
+    agents.payoff_bar(figure, payoff_map, ax=payoff_panel, shrink=0.85, label="payoff with its terms")
 
     curve_panel.plot(cooperation, color=style.GREY, linewidth=0.6, alpha=0.5)
     (curve_so_far,) = curve_panel.plot([], [], color=style.COOPERATOR, marker="o", markevery=[-1], markersize=5)

@@ -5,20 +5,18 @@
 """
 
 import math
-import re
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import pandas as pd
 
-from spgg.model import catalogue, graphs
-from spgg.model.settings import KINDS, OURS, OWN, applies
+from spgg.model import catalogue
+from spgg.model.names import OURS, OWN, short_name
+from spgg.model.settings import KINDS, applies
 
 MISSING = "–"
 MOST_DECIMALS = 8
 
-# A user's file or function is stored as KIND:NAME#FINGERPRINT. A reward term has no KIND.
-_STORED_NAME = re.compile(rf"(?:{catalogue.USERS}|{graphs.USERS}|file:|game:)?(.*)#([0-9a-f]{{10,}})", re.DOTALL)
 _SHORTEST_FINGERPRINT = 4
 
 # What to show for each stored value whose name alone would be ambiguous. `versions_in` makes it.
@@ -68,8 +66,7 @@ def value(stored: Any, versions: Versions | None = None) -> str:
         return versions[stored]
     if stored in catalogue.ALGORITHMS:
         return catalogue.of(stored).title
-    parts = _STORED_NAME.fullmatch(stored)
-    return parts[1] if parts else stored
+    return short_name(stored)
 
 
 def versions_in(table: pd.DataFrame) -> Versions:
@@ -89,7 +86,8 @@ def versions_in(table: pd.DataFrame) -> Versions:
 
 
 def _with_fingerprints(name: str, namesakes: list[str]) -> dict[str, str]:
-    fingerprints = {stored: parts[2] for stored in namesakes if (parts := _STORED_NAME.fullmatch(stored))}
+    """What to show for each of these values. A user's file or function is stored as KIND:NAME#FINGERPRINT."""
+    fingerprints = {stored: stored.rpartition("#")[2] for stored in namesakes if "#" in stored}
     length = _SHORTEST_FINGERPRINT
     while len({fingerprint[:length] for fingerprint in fingerprints.values()}) < len(set(fingerprints.values())):
         length += 1
@@ -117,7 +115,13 @@ def point(values: Mapping[str, Any], row: Mapping[str, Any] | None = None, versi
 
 def points(rows: pd.DataFrame, settings: list[str], versions: Versions | None = None) -> list[str]:
     """Describe each row by these settings."""
-    return [point({setting: row[setting] for setting in settings}, row, versions) for row in rows.to_dict("records")]
+    return [point({setting: row[setting] for setting in settings}, row, versions) for row in records(rows)]
+
+
+def records(table: pd.DataFrame) -> list[dict[str, Any]]:
+    """A dict for each row, like `to_dict("records")`, which is slow for a table of a few rows and many columns."""
+    columns = table.columns.tolist()
+    return [dict(zip(columns, row, strict=True)) for row in table.to_numpy(object).tolist()]
 
 
 def number(result: float, digits: int = 2) -> str:

@@ -101,7 +101,7 @@ def _values_read(points: pd.DataFrame) -> dict[str, list[Any]]:
     """The values of each setting, over those of these grid points that read it."""
     settings = [name for name in points.columns if name not in KINDS]
     found: dict[str, set[Any]] = {name: set() for name in settings}
-    for row in points.to_dict("records"):
+    for row in labels.records(points):
         for name in settings:
             if pd.notna(row[name]) and row[name] != NONE and applies(name, row):
                 found[name].add(row[name])

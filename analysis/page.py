@@ -2,6 +2,7 @@
 
 import base64
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -71,14 +72,19 @@ def _counted(count: int, noun: str) -> str:
     return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
-def _html(report: Report, parts: list[Section]) -> str:
-    """Fill in the template, which escapes all text."""
+@cache
+def _template() -> jinja2.Template:
+    """The page's template, which escapes all text."""
     loader = jinja2.FileSystemLoader(Path(__file__).with_name("templates"))
     environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True)
     environment.filters["base64"] = lambda content: base64.b64encode(content).decode()
+    return environment.get_template("report.html")
+
+
+def _html(report: Report, parts: list[Section]) -> str:
     results = report.whole.results
     missing = results.missing.groupby(["settings", "reason"], sort=False).size().reset_index().to_numpy().tolist()
-    return environment.get_template("report.html").render(
+    return _template().render(
         name=results.path.resolve().name,
         runs=_counted(len(report.whole.runs), "run"),
         outcome=methods.outcome_definition(report.whole),

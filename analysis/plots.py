@@ -33,8 +33,8 @@ from spgg.store.columns import public_names, setting_columns
 from spgg.store.files import write_atomically
 from spgg.store.results import Results
 
+from .figures import agents, dynamics, numbers, phase, snapshots, style
 from .figures import curves as curve_panels
-from .figures import dynamics, numbers, phase, snapshots, style
 from .outcomes import Outcome
 from .views import View, by_game
 
@@ -45,6 +45,7 @@ _FILE_ENDINGS = (".pdf", ".png", ".csv")
 _PANEL_SHAPE = 0.72  # its height over its width
 _LARGEST_SIDE = 2000  # millimetres
 _MOST_LINES = 40
+_MOST_ENTRIES_INSIDE = 3  # a longer legend would cover the curves, and goes above the panel
 
 
 def curves(
@@ -55,6 +56,7 @@ def curves(
     outcome: str | None = None,
     outcome_bounds: Sequence[float] | None = None,
     show_runs: bool = True,
+    show_theory: bool = True,
     ax: Axes | None = None,
 ) -> Axes:
     """Draw the mean outcome against a setting, with 95% intervals and the single runs.
@@ -68,6 +70,7 @@ def curves(
         outcome: A numeric column of `results.runs`. The default is `final_cooperation`.
         outcome_bounds: The lowest and highest value that the outcome can take, if spgg does not know them.
         show_runs: Whether to draw a dot for each run.
+        show_theory: Whether to mark the predicted threshold and bistable band, where the theory applies.
         ax: The panel to draw on. The default is pyplot's current one.
 
     Returns:
@@ -88,8 +91,12 @@ def curves(
     looks = curve_panels.line_looks(view, by_line)
     _refuse_too_many(view, len(looks), _MOST_LINES, by_line)
     ax = _panel(ax)
-    drawn = curve_panels.draw(ax, view, view.points, along, by_line, looks, show_runs)
-    _legend(ax, curve_panels.legend_entries([drawn]))
+    drawn = curve_panels.draw(ax, view, view.points, along, by_line, looks, show_runs, show_theory)
+    entries = curve_panels.legend_entries([drawn])
+    if len(entries) > _MOST_ENTRIES_INSIDE:
+        _legend(ax, entries, loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0)
+    else:
+        _legend(ax, entries)
     return ax
 
 
@@ -138,6 +145,7 @@ def phase_diagram(
     where: Mapping[str, Any] | None = None,
     outcome: str | None = None,
     outcome_bounds: Sequence[float] | None = None,
+    show_theory: bool = True,
     ax: Axes | None = None,
 ) -> Axes:
     """Colour a cell by the mean outcome for each combination of two settings, and add a colour bar.
@@ -149,6 +157,7 @@ def phase_diagram(
         where: Keeps the runs with these values, as `Results.select` does. It must fix every other setting that varies.
         outcome: A numeric column of `results.runs`. The default is `final_cooperation`.
         outcome_bounds: The lowest and highest value that the outcome can take, which become the ends of the scale.
+        show_theory: Whether to draw the predicted threshold and bistable band, where the theory applies.
         ax: The panel to draw on. The default is pyplot's current one.
 
     Returns:
@@ -169,8 +178,8 @@ def phase_diagram(
     _require_fixed(view, [name for name in view.varying if name not in (across, upward)])
 
     ax = _panel(ax)
-    cells, theory_lines = phase.draw(ax, view, view.points, across, upward)
-    ax.figure.colorbar(cells, ax=ax, label=style.plain(f"mean {view.outcome.label}"))
+    cells, theory_lines = phase.draw(ax, view, view.points, across, upward, show_theory)
+    ax.figure.colorbar(cells, cax=_room_for_colour_bar(ax), label=style.plain(f"mean {view.outcome.label}"))
     _legend(ax, theory_lines, frameon=True)
     return ax
 
@@ -213,7 +222,7 @@ def snapshot(
     ax = _panel(ax)
     if show == "payoffs":
         artist = snapshots.draw(ax, frame, snapshots.payoff_colours([frame]))
-        ax.figure.colorbar(artist, ax=ax, label=snapshots.PAYOFF_LABEL, format="%g")
+        agents.payoff_bar(ax.figure, artist, cax=_room_for_colour_bar(ax), label=snapshots.PAYOFF_LABEL)
     else:
         snapshots.draw(ax, frame, style.strategy_colours(frame.snapshot.names))
         key = style.strategy_key(frame.snapshot.names)
@@ -312,6 +321,11 @@ def _panel(ax: Axes | None) -> Axes:
     if not isinstance(ax, Axes):
         raise SpggError(f"ax cannot be a {type(ax).__name__}. Give one Matplotlib panel, such as axes[0].")
     return ax
+
+
+def _room_for_colour_bar(ax: Axes) -> Axes:
+    """A strip to the right of the panel, which keeps the panel's height however the figure is laid out."""
+    return ax.inset_axes((1.04, 0, 0.05, 1))
 
 
 def _legend(ax: Axes, entries: Sequence[Artist], **options: Any) -> None:

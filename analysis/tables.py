@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from spgg.model.catalogue import LEARNERS
-from spgg.model.settings import OWN, applies
+from spgg.model.names import OWN
+from spgg.model.settings import applies
 from spgg.store.columns import public_names, varying
 
 from . import intervals, labels
@@ -42,7 +43,7 @@ def _table(caption: str, file: str, frame: pd.DataFrame, settings: list[str], re
     """A row for each row of `frame`: its values of these settings, and then the columns of `results` that hold any."""
     headings = public_names(frame.columns)
     versions = _versions(frame, settings)
-    records = frame.to_dict("records")
+    records = labels.records(frame)
     header = [headings.get(setting, setting) for setting in settings]
     columns = [[_setting_cell(row, setting, versions) for row in records] for setting in settings]
     for heading, cells in results.items():
@@ -115,8 +116,9 @@ def points(view: View, drifting: pd.DataFrame | None = None) -> Table:
         "95% interval": _intervals(frame, digits),
         "method": method_cells,
         "cooperative runs": _numbers(frame["cooperative"], 0),
-        "steps to settle": np.where(is_drifting, "still drifting", settled).tolist(),
     }
+    if view.outcome.is_cooperation:  # it is cooperation that `settled_step` is about
+        results["steps to settle"] = np.where(is_drifting, "still drifting", settled).tolist()
     for name in view.results.recorded:
         late_means = view.runs.groupby("point")[f"late_{name}"].mean()
         results[f"late {name}"] = _numbers(frame["point"].map(late_means), _USUAL_DECIMALS)

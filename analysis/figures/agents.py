@@ -18,7 +18,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import Normalize, SymLogNorm
+from matplotlib.figure import FigureBase
 from matplotlib.patches import Rectangle
+from matplotlib.ticker import SymmetricalLogLocator
 
 from spgg.model.graphs import Graph, Lattice
 
@@ -252,3 +254,10 @@ def payoff_colours(graphs: Iterable[Graph], payoffs: Iterable[np.ndarray]) -> di
     if has_hubs and high > 10:
         return {"cmap": "viridis", "norm": SymLogNorm(linthresh=1, linscale=0.5, vmin=low, vmax=high)}
     return {"cmap": "viridis", "norm": Normalize(low, high)}
+
+
+def payoff_bar(figure: FigureBase, artist: Any, **placement: Any) -> None:
+    """Add the colour bar for payoffs that were drawn with `payoff_colours`."""
+    bar = figure.colorbar(artist, format="%g", **placement)
+    if isinstance(artist.norm, SymLogNorm):
+        bar.locator = SymmetricalLogLocator(linthresh=1, base=10, subs=[1, 3])

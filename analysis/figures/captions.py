@@ -20,8 +20,11 @@ def titles(view: View, points: pd.DataFrame, width: int = 28) -> list[str]:
 
 def method(points: pd.DataFrame) -> str:
     """Say how many runs are behind these means, and name the method of their intervals."""
+    points = points[points["runs"] > 0]
+    if points.empty:
+        return "No run has a value for this outcome."
     fewest, most = points["runs"].min(), points["runs"].max()
-    if most <= 1:
+    if most == 1:
         return "Each point is a single run, so no interval is drawn."
     count = f"{most:,}" if fewest == most else f"{fewest:,} to {most:,}"
     sentences = [f"Each mean is over {count} runs.", intervals.describe(points["interval_method"][points["runs"] > 1])]

@@ -28,7 +28,7 @@ _FEW_LINES = 3
 _MOST_VECTOR_DOTS = 2000
 _MEAN_COLUMNS = ["runs", "mean", "interval_low", "interval_high", "interval_method"]
 
-THEORY_KEY = (
+_THEORY_KEY: tuple[dict[str, Any], ...] = (
     {"label": "theory: threshold", "marker": "|", "markersize": 7, "markeredgewidth": 1.6, "linewidth": 0},
     {"label": "theory: bistable", "linewidth": 3, "alpha": 0.4},
 )
@@ -38,7 +38,7 @@ class Drawn(NamedTuple):
     """What a legend and a caption need to know about a panel of curves."""
 
     lines: list[Line2D]
-    has_theory: bool
+    theory_key: list[Line2D]  # empty if no prediction is marked
     has_baseline: bool
     omits_intervals: bool
 
@@ -105,13 +105,26 @@ def _draw_baseline(axes: Axes, point: pd.Series, label: str, look: dict[str, Any
     return axes.axhline(point["mean"], label=label, color=look["color"], linestyle=look["linestyle"])
 
 
-def _is_unanimous(points: pd.DataFrame, outcome: Outcome) -> pd.Series:
-    """Whether each grid point's mean lies at a bound of the outcome."""
-    if outcome.bounds is None:
-        return pd.Series(False, points.index)
-    low, high = outcome.bounds
-    margin = intervals.EDGE * (high - low)
-    return ~points["mean"].between(low + margin, high - margin)
+def _draw_intervals(axes: Axes, points: pd.DataFrame, x: str, outcome: Outcome, colour: Any, is_crowded: bool) -> bool:
+    """Draw the means' intervals. A crowded panel omits those of means at a bound. Returns whether it omitted any."""
+    repeated = points[points["runs"] > 1]
+    shown = repeated
+    if is_crowded and outcome.bounds is not None:
+        low, high = outcome.bounds
+        margin = intervals.EDGE * (high - low)
+        shown = repeated[repeated["mean"].between(low + margin, high - margin)]
+    axes.vlines(shown[x], shown["interval_low"], shown["interval_high"], color=colour, alpha=0.6, linewidth=0.8)
+    return len(shown) < len(repeated)
+
+
+def _prediction(view: View, curve: pd.DataFrame, x: str) -> theory.Prediction | None:
+    """The theory's prediction for a curve, if there is one and some of it lies within the x axis."""
+    if not view.outcome.is_cooperation or len(curve) < 2:
+        return None
+    predicted = theory.predict(curve.iloc[0], x)
+    if predicted is None or np.nanmin(predicted) > view.points[x].max() or np.nanmax(predicted) < view.points[x].min():
+        return None
+    return predicted
 
 
 def line_looks(view: View, by_line: list[str], most: int | None = None) -> dict[str, dict[str, Any]]:
@@ -131,6 +144,7 @@ def draw(
     by_line: list[str],
     looks: dict[str, dict[str, Any]],
     show_runs: bool = True,
+    show_theory: bool = True,
 ) -> Drawn:
     """Draw these of the view's grid points against `x`, with a line for each combination of the settings `by_line`.
 
@@ -150,7 +164,7 @@ def draw(
     for values, rows in lines(points, by_line, x):
         first = rows.iloc[0]
         name = labels.point(values, first, versions)
-        if name not in looks:
+        if name not in looks or rows["mean"].isna().all():
             continue
         look = looks[name]
         label = style.wrapped(name, 40)
@@ -161,23 +175,16 @@ def draw(
             continue
 
         handles += axes.plot(rows[x], rows["mean"], label=label, **look)
-        with_interval = rows[rows["runs"] > 1]
-        if len(looks) > _FEW_LINES:
-            unanimous = _is_unanimous(with_interval, view.outcome)
-            omits_intervals |= bool(unanimous.any())
-            with_interval = with_interval[~unanimous]
-        limits = with_interval["interval_low"], with_interval["interval_high"]
-        axes.vlines(with_interval[x], *limits, color=look["color"], alpha=0.6, linewidth=0.8)
+        omits_intervals |= _draw_intervals(axes, rows, x, view.outcome, look["color"], len(looks) > _FEW_LINES)
         if show_runs:
             runs = [outcomes[point] for point in rows["point"]]
             _draw_runs(axes, rows[x], runs, dots_half_width, look["color"])
-
-        predicted = theory.predict(first, x) if view.outcome.is_cooperation and len(rows) > 1 else None
-        if predicted and np.nanmin(predicted) <= x_values[-1] and np.nanmax(predicted) >= x_values[0]:
+        predicted = _prediction(view, rows, x) if show_theory else None
+        if predicted:
             theory_heights.append(1.07 + 0.035 * list(looks).index(name))
             _draw_theory(axes, predicted, theory_heights[-1], look["color"])
-            prediction = pd.DataFrame([predicted]).add_prefix("theory_")
             whole_curve = rows.head(1).assign(**{x: np.nan, "point": None})
+            prediction = pd.DataFrame([predicted]).add_prefix("theory_")
             numbers.attach(axes, numbers.beside_settings(view, whole_curve, prediction))
 
     margin = 0.035 * x_range
@@ -185,7 +192,8 @@ def draw(
     _scale_outcome_axis(axes, view.outcome, max(theory_heights, default=None))
     axes.set_xlabel(style.plain(labels.axis(x)))
     axes.set_ylabel(style.plain(view.outcome.label))
-    return Drawn(handles, bool(theory_heights), has_baseline, omits_intervals)
+    theory_key = [axes.plot([], [], color=style.GREY, **look)[0] for look in _THEORY_KEY if theory_heights]
+    return Drawn(handles, theory_key, has_baseline, omits_intervals)
 
 
 def _scale_outcome_axis(axes: Axes, outcome: Outcome, highest_mark: float | None) -> None:
@@ -204,12 +212,11 @@ def _scale_outcome_axis(axes: Axes, outcome: Outcome, highest_mark: float | None
 
 
 def legend_entries(panels: list[Drawn]) -> list[Line2D]:
-    """The lines that have a label, and a key to the theory's marks if there are any."""
-    entries = [line for panel in panels for line in panel.lines if not str(line.get_label()).startswith("_child")]
-    entries = [line for line in entries if line.get_label()]
-    if any(panel.has_theory for panel in panels):
-        entries += [Line2D([], [], color=style.GREY, **look) for look in THEORY_KEY]  # type: ignore[arg-type]
-    return entries
+    """The lines that have a label, and after them the key to the theory's marks."""
+    lines_and_keys = [line for panel in panels for line in panel.lines]
+    lines_and_keys += [line for panel in panels for line in panel.theory_key]
+    # Matplotlib names a line without a label _child0, _child1 and so on.
+    return [line for line in lines_and_keys if not str(line.get_label()).startswith("_child")]
 
 
 def draw_rows(axes: Axes, view: View, points: pd.DataFrame, show_runs: bool = True) -> None:
@@ -270,7 +277,7 @@ def _curves_figure(view: View) -> Drawing:
         sentences.append("The intervals of means at either end of the scale are not drawn, and are in the table.")
     if any(panel.has_baseline for panel in panels):
         sentences.append("A level line with a band is a grid point that does not have this setting.")
-    if any(panel.has_theory for panel in panels):
+    if any(panel.theory_key for panel in panels):
         sentences.append("The bars above show each curve's predicted threshold and bistable band.")
     if len(shown_panels) < len(all_panels) or len(looks) < len(line_looks(view, by_line)):
         sentences.append("Only some of the grid's curves are shown.")

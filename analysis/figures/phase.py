@@ -47,7 +47,9 @@ def _draw_theory(axes: Axes, settings: pd.Series, x: str, y: str, y_limits: tupl
     return key
 
 
-def draw(axes: Axes, view: View, points: pd.DataFrame, x: str, y: str) -> tuple[QuadMesh, list[Line2D]]:
+def draw(
+    axes: Axes, view: View, points: pd.DataFrame, x: str, y: str, show_theory: bool = True
+) -> tuple[QuadMesh, list[Line2D]]:
     """Colour a cell by the mean outcome for each of these grid points, which differ in `x` and `y` alone.
 
     Returns the cells, for a colour bar, and the theory's lines, for a legend.
@@ -63,7 +65,7 @@ def draw(axes: Axes, view: View, points: pd.DataFrame, x: str, y: str) -> tuple[
     axes.set_xlabel(style.plain(labels.axis(x)))
     axes.set_ylabel(style.plain(labels.axis(y)))
     curves.attach_numbers(axes, view, points, outcomes=None)
-    if not view.outcome.is_cooperation:
+    if not (show_theory and view.outcome.is_cooperation):
         return cells, []
     return cells, _draw_theory(axes, points.iloc[0], x, y, axes.get_ylim())
 

@@ -124,7 +124,7 @@ def figure_of(view: View, runs: pd.DataFrame, payoffs: bool) -> Drawing | None:
 
     notes = list(dict.fromkeys(frame.canvas.note for frame in all_frames if frame.canvas.note))
     if payoffs:
-        figure.colorbar(artist, ax=figure.axes, label=PAYOFF_LABEL, format="%g", aspect=14 * len(rows) ** 0.7)
+        agents.payoff_bar(figure, artist, ax=figure.axes, label=PAYOFF_LABEL, aspect=14 * len(rows) ** 0.7)
         sentences = ["Each agent's payoff in the same runs, on one scale."]
         if isinstance(artist.norm, SymLogNorm):
             sentences.append("The scale is logarithmic beyond ±1, since hubs earn many times what others do.")

@@ -72,8 +72,9 @@ def _small_font_file() -> bytes:
     from fontTools import subset, ttLib
 
     latin_and_greek = "".join(map(chr, [*range(0x20, 0x100), *range(0x391, 0x3CA)]))
-    options = subset.Options(layout_features=["kern"], legacy_kern=True, name_IDs="*", hinting=False)
-    options.drop_tables += ["FFTM", "MATH"]
+    # The plain `kern` table spaces letters as the layout tables would, and is much quicker to cut.
+    options = subset.Options(legacy_kern=True, name_IDs="*", hinting=False)
+    options.drop_tables += ["FFTM", "MATH", "GPOS", "GSUB", "GDEF"]
     subsetter = subset.Subsetter(options)
     subsetter.populate(text=latin_and_greek + "–−…")
     font = ttLib.TTFont(font_manager.findfont(FONT))
@@ -92,7 +93,7 @@ def _quick_fonts() -> list[str]:
 
     Each PDF embeds the letters that it uses. Cutting them from the whole font takes a third of a report's time.
     """
-    path = Path(mpl.get_cachedir(), f"spgg-sans-{mpl.__version__}.ttf")
+    path = Path(mpl.get_cachedir(), f"spgg-small-sans-{mpl.__version__}.ttf")
     try:
         if not path.exists():
             write_atomically(path, _small_font_file())
