@@ -99,13 +99,15 @@ def _values(values: list[Any], versions: labels.Versions) -> str:
 
 def _values_read(points: pd.DataFrame) -> dict[str, list[Any]]:
     """The values of each setting, over those of these grid points that read it."""
-    settings = [name for name in points.columns if name not in KINDS]
-    found: dict[str, set[Any]] = {name: set() for name in settings}
-    for row in labels.records(points):
-        for name in settings:
-            if pd.notna(row[name]) and row[name] != NONE and applies(name, row):
-                found[name].add(row[name])
-    return {name: sorted(values) for name, values in found.items() if values}
+    found: dict[str, set[Any]] = {name: set() for name in points.columns if name not in KINDS}
+    # Points of the same kinds and start read the same settings.
+    for _, alike in points.groupby([*KINDS, "start"]):
+        rows = labels.records(alike)
+        for name, values in found.items():
+            if applies(name, rows[0]):
+                values.update(row[name] for row in rows)
+    given = {name: [value for value in values if pd.notna(value) and value != NONE] for name, values in found.items()}
+    return {name: sorted(values) for name, values in given.items() if values}
 
 
 def _settings(view: View) -> list[str]:

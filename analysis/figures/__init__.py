@@ -31,7 +31,7 @@ def plans(view: View) -> list[Plan]:
     example_runs = view.runs[view.runs["point"].isin(examples["point"])]
     # Titles and columns name the settings that vary in the whole view, so these are inputs of every figure.
     words = [view.varying, list(view.runs.columns), captions.versions(view)]
-    of_grid = _fingerprint(view.runs, words, view.outcome)
+    of_grid = _fingerprint(view.runs[["run", view.outcome.column]], words, view.outcome)
     of_examples = _fingerprint(example_runs, words, examples["point"].tolist())
     of_dynamics = f"{of_examples} {dynamics.series_of_outcome(view)} {len(view.points)}"
 
@@ -64,7 +64,8 @@ def boundary_plan(thresholds: pd.DataFrame) -> Plan:
 
 def _fingerprint(table: pd.DataFrame, *more: object) -> str:
     """A short text that changes with any cell of the table, and with anything else that is given."""
-    return digest(repr([table.to_numpy().tolist(), *more]).encode(errors="replace"))
+    cells = table.to_numpy(object).tolist()
+    return digest(repr([cells, *more]).encode(errors="replace"))
 
 
 def _examples(view: View) -> pd.DataFrame:

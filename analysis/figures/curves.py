@@ -23,7 +23,7 @@ from .pictures import Drawing
 MOST_LINES = 12
 MOST_ROWS = 60
 # With more lines than this, the wide intervals of runs that all end at a bound would hide the data.
-_FEW_LINES = 3
+_FEW_LINES = 2
 # More dots than this would make a PDF slow to open, so it holds them as an image.
 _MOST_VECTOR_DOTS = 2000
 _MEAN_COLUMNS = ["runs", "mean", "interval_low", "interval_high", "interval_method"]
@@ -48,9 +48,9 @@ def lines(points: pd.DataFrame, settings: list[str], x: str) -> list[tuple[dict[
     return [(values, rows.sort_values(x)) for values, rows in groups(points, settings)]
 
 
-def outcomes_by_point(view: View) -> dict[str, pd.Series]:
-    """For each grid point, the outcomes of those of its runs that have one, indexed by seed."""
-    by_seed = view.runs.set_index("seed")
+def outcomes_by_point(view: View, points: pd.DataFrame) -> dict[str, pd.Series]:
+    """For each of these grid points, the outcomes of those of its runs that have one, indexed by seed."""
+    by_seed = view.runs[view.runs["point"].isin(points["point"])].set_index("seed")
     outcomes = view.outcome.values(by_seed)
     return {str(point): values.dropna() for point, values in outcomes.groupby(by_seed["point"].to_numpy())}
 
@@ -105,16 +105,14 @@ def _draw_baseline(axes: Axes, point: pd.Series, label: str, look: dict[str, Any
     return axes.axhline(point["mean"], label=label, color=look["color"], linestyle=look["linestyle"])
 
 
-def _draw_intervals(axes: Axes, points: pd.DataFrame, x: str, outcome: Outcome, colour: Any, is_crowded: bool) -> bool:
-    """Draw the means' intervals. A crowded panel omits those of means at a bound. Returns whether it omitted any."""
+def _with_interval(points: pd.DataFrame, outcome: Outcome, is_crowded: bool) -> pd.DataFrame:
+    """The grid points whose interval is drawn: those with several runs, but on a crowded panel none at a bound."""
     repeated = points[points["runs"] > 1]
-    shown = repeated
-    if is_crowded and outcome.bounds is not None:
-        low, high = outcome.bounds
-        margin = intervals.EDGE * (high - low)
-        shown = repeated[repeated["mean"].between(low + margin, high - margin)]
-    axes.vlines(shown[x], shown["interval_low"], shown["interval_high"], color=colour, alpha=0.6, linewidth=0.8)
-    return len(shown) < len(repeated)
+    if not is_crowded or outcome.bounds is None:
+        return repeated
+    low, high = outcome.bounds
+    margin = intervals.EDGE * (high - low)
+    return repeated[repeated["mean"].between(low + margin, high - margin)]
 
 
 def _prediction(view: View, curve: pd.DataFrame, x: str) -> theory.Prediction | None:
@@ -150,12 +148,13 @@ def draw(
 
     `looks` is from `line_looks`. A line that has none is left out.
     """
-    outcomes = outcomes_by_point(view)
+    outcomes = outcomes_by_point(view, points)
     versions = captions.versions(view)
     x_values = np.unique(view.points[x].dropna())
     x_range = float(np.ptp(x_values)) or 1.0
     closest = np.diff(x_values).min(initial=x_range)
     dots_half_width = min(0.3 * closest, 0.025 * x_range)
+    interval_shifts = 0.4 * dots_half_width * _spread(len(looks))  # or the curves' intervals would merge
 
     handles = []
     theory_heights = []
@@ -175,13 +174,18 @@ def draw(
             continue
 
         handles += axes.plot(rows[x], rows["mean"], label=label, **look)
-        omits_intervals |= _draw_intervals(axes, rows, x, view.outcome, look["color"], len(looks) > _FEW_LINES)
+        line_number = list(looks).index(name)
+        with_interval = _with_interval(rows, view.outcome, is_crowded=len(looks) > _FEW_LINES)
+        omits_intervals |= len(with_interval) < (rows["runs"] > 1).sum()
+        places = with_interval[x] + interval_shifts[line_number]
+        limits = with_interval["interval_low"], with_interval["interval_high"]
+        axes.vlines(places, *limits, color=look["color"], alpha=0.6, linewidth=0.8)
         if show_runs:
             runs = [outcomes[point] for point in rows["point"]]
             _draw_runs(axes, rows[x], runs, dots_half_width, look["color"])
         predicted = _prediction(view, rows, x) if show_theory else None
         if predicted:
-            theory_heights.append(1.07 + 0.035 * list(looks).index(name))
+            theory_heights.append(1.07 + 0.035 * line_number)
             _draw_theory(axes, predicted, theory_heights[-1], look["color"])
             whole_curve = rows.head(1).assign(**{x: np.nan, "point": None})
             prediction = pd.DataFrame([predicted]).add_prefix("theory_")
@@ -221,7 +225,7 @@ def legend_entries(panels: list[Drawn]) -> list[Line2D]:
 
 def draw_rows(axes: Axes, view: View, points: pd.DataFrame, show_runs: bool = True) -> None:
     """Draw each of these grid points in a row of its own, with the outcome along the x axis."""
-    outcomes = outcomes_by_point(view)
+    outcomes = outcomes_by_point(view, points)
     rows = np.arange(len(points))
     if show_runs:
         runs = [outcomes[point] for point in points["point"]]

@@ -36,7 +36,7 @@ def figure_of(view: View) -> Drawing | None:
     if len(lines) > MOST_PANELS or len(x_values) > MOST_VALUES or low == high:
         return None
 
-    outcomes = curves.outcomes_by_point(view)
+    outcomes = curves.outcomes_by_point(view, view.points)
     levels = np.linspace(low, high, 101)
     half_width = 0.45 * np.diff(x_values).min()
     columns = 1 if len(lines) < 4 else 2
