@@ -1,4 +1,4 @@
-"""An animation of one run, as GIF or MP4: its strategies, its payoffs and its curve side by side."""
+"""An animation of one run, as GIF or MP4: its strategies, its payoffs and its curves side by side."""
 
 import io
 import shutil
@@ -10,77 +10,103 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from PIL import Image
 
 from spgg.errors import SpggError
 from spgg.store.files import write_atomically
 
 from .figures import agents, style
-from .figures.snapshots import TWO_STRATEGIES
 
 _LAST_FRAME_MILLISECONDS = 1500
 
 
 class Moment(NamedTuple):
-    """What one frame shows. The arrays are as `Canvas.shown` returns them."""
+    """What one frame shows. `strategies` and `payoffs` are as the canvas's `shown` returns them."""
 
+    canvas: agents.Canvas
     strategies: np.ndarray
-    payoffs: np.ndarray
+    payoffs: np.ndarray | None  # None if they are not known
+    shares: np.ndarray  # of each strategy
     cooperation: float
 
 
 def write(
-    path: Path,
-    title: str,
-    canvas: agents.Canvas,
-    moments: Mapping[int, tuple[np.ndarray, np.ndarray, float]],
-    cooperation: pd.Series,
-    fps: int,
-    strategies: Sequence[str] = TWO_STRATEGIES,
+    path: Path, title: str, moments: Mapping[int, Moment], shares: pd.DataFrame, names: Sequence[str], fps: int
 ) -> None:
     """Save an animation, as MP4 if `path` ends in .mp4 and as GIF otherwise.
 
-    `moments` holds a `Moment` for each step that gets a frame. `cooperation` is the whole curve, indexed by step.
-    `fps` is the frames per second, and `strategies` names the game's strategies in the order of their numbers.
+    `moments` is by step, and `names` are the game's strategies. `shares` has the whole curves that are drawn, indexed by
+    step, under the numbers of their strategies. `fps` is the frames per second.
     """
-    in_order = {step: Moment(*moments[step]) for step in sorted(moments)}
     with style.styled():
-        frames = list(_frames(title, canvas, in_order, cooperation, strategies))
+        frames = list(_frames(title, dict(sorted(moments.items())), shares, names))
     encode = _mp4 if path.suffix.lower() == ".mp4" else _gif
     write_atomically(path, encode(frames, fps))
 
 
+class _AgentsPanel:
+    """A panel of agents, which is drawn afresh only when the links have changed."""
+
+    def __init__(self, axes: Axes, title: str, colours: dict) -> None:
+        self._axes = axes
+        self._title = title
+        self._colours = colours
+        self._canvas: agents.Canvas | None = None
+
+    def show(self, canvas: agents.Canvas, shown: np.ndarray) -> None:
+        if canvas is self._canvas:
+            self.artist.set_array(shown)
+            return
+        self._axes.clear()
+        self.artist = canvas.draw(self._axes, shown, **self._colours)
+        self._axes.set_title(self._title)
+        self._canvas = canvas
+
+
+def _curves(axes: Axes, shares: pd.DataFrame) -> dict[int, Line2D]:
+    """Draw the whole curves faintly. Returns, by strategy, an empty line that will show the part so far."""
+    axes.plot(shares, color=style.GREY, linewidth=0.6, alpha=0.5)
+    axes.set(ylabel="share of agents" if len(shares.columns) > 1 else "share of cooperators", ylim=(-0.03, 1.03))
+    style.log_time(axes, shares.index[-1])
+    lines = {}
+    for strategy in shares.columns:
+        colour = style.STRATEGY_LINE_COLOURS[strategy]
+        (lines[strategy],) = axes.plot([], [], color=colour, marker="o", markevery=[-1], markersize=5)
+    return lines
+
+
 def _frames(
-    title: str, canvas: agents.Canvas, moments: dict[int, Moment], cooperation: pd.Series, strategies: Sequence[str]
+    title: str, moments: dict[int, Moment], shares: pd.DataFrame, names: Sequence[str]
 ) -> Iterator[Image.Image]:
     """Draw the figure once, and change its data for each frame."""
-    figure = Figure(figsize=(9.0, 3.2), dpi=120, layout="constrained")
+    first = moments[0]
+    panel_count = 2 if first.payoffs is None else 3
+    figure = Figure(figsize=(3.0 * panel_count, 3.2), dpi=120, layout="constrained")
     screen = FigureCanvasAgg(figure)
-    figure.suptitle(style.wrapped(f"{title}. {canvas.note}", 140))
-    strategy_panel, payoff_panel, curve_panel = figure.subplots(1, 3)
-
-    strategy_map = canvas.draw(strategy_panel, moments[0].strategies, **style.strategy_colours(strategies))
-    strategy_panel.set_title("strategies")
-    figure.legend(handles=style.strategy_key(strategies), loc="outside left center", handlelength=1.2)
-
-    payoff_colours = agents.payoff_colours([canvas.graph], [moment.payoffs for moment in moments.values()])
-    payoff_map = canvas.draw(payoff_panel, moments[0].payoffs, **payoff_colours)
-    payoff_panel.set_title("payoffs")
-    agents.payoff_bar(figure, payoff_map, ax=payoff_panel, shrink=0.85, label="payoff with its terms")
-
-    curve_panel.plot(cooperation, color=style.GREY, linewidth=0.6, alpha=0.5)
-    (curve_so_far,) = curve_panel.plot([], [], color=style.COOPERATOR, marker="o", markevery=[-1], markersize=5)
-    curve_panel.set(ylabel="share of cooperators", ylim=(-0.03, 1.03))
-    style.log_time(curve_panel, cooperation.index[-1])
+    figure.suptitle(style.wrapped(f"{title}. {first.canvas.note}", 46 * panel_count))
+    panels = figure.subplots(1, panel_count)
+    figure.legend(handles=style.strategy_key(names), loc="outside left center", handlelength=1.2)
+    strategy_panel = _AgentsPanel(panels[0], "strategies", style.strategy_colours(names))
+    if first.payoffs is not None:
+        graphs = {moment.canvas.graph for moment in moments.values()}
+        all_payoffs = [moment.payoffs for moment in moments.values() if moment.payoffs is not None]
+        payoff_panel = _AgentsPanel(panels[1], "payoffs", agents.payoff_colours(graphs, all_payoffs))
+        payoff_panel.show(first.canvas, first.payoffs)
+        agents.payoff_bar(figure, payoff_panel.artist, ax=panels[1], shrink=0.85, label="payoff with its terms")
+    curves_so_far = _curves(panels[-1], shares)
 
     for step, moment in moments.items():
-        strategy_map.set_array(moment.strategies)
-        payoff_map.set_array(moment.payoffs)
-        earlier = cooperation[cooperation.index < step]
-        curve_so_far.set_data([*earlier.index, step], [*earlier, moment.cooperation])
-        curve_panel.set_title(f"step {step:,}: {moment.cooperation:.1%} cooperate")
+        strategy_panel.show(moment.canvas, moment.strategies)
+        if moment.payoffs is not None:
+            payoff_panel.show(moment.canvas, moment.payoffs)
+        earlier = shares[shares.index < step]
+        for strategy, line in curves_so_far.items():
+            line.set_data([*earlier.index, step], [*earlier[strategy], moment.shares[strategy]])
+        panels[-1].set_title(f"step {step:,}: {moment.cooperation:.1%} cooperate")
         screen.draw()
         figure.set_layout_engine("none")  # or the panels would shift from frame to frame
         yield Image.fromarray(np.asarray(screen.buffer_rgba())).convert("RGB")

@@ -12,7 +12,7 @@ import pandas as pd
 
 from spgg.model import catalogue
 from spgg.model.names import OURS, OWN, short_name
-from spgg.model.settings import KINDS, applies
+from spgg.model.settings import KINDS, Settings, applies
 
 MISSING = "–"
 MOST_DECIMALS = 8
@@ -116,6 +116,14 @@ def point(values: Mapping[str, Any], row: Mapping[str, Any] | None = None, versi
 def points(rows: pd.DataFrame, settings: list[str], versions: Versions | None = None) -> list[str]:
     """Describe each row by these settings."""
     return [point({setting: row[setting] for setting in settings}, row, versions) for row in records(rows)]
+
+
+def without_fingerprints(settings: Settings) -> str:
+    """Describe a grid point as `Settings.describe` does, but with the user's files and functions by name alone."""
+    description = settings.describe()
+    for label in settings.labels():
+        description = description.replace(label, short_name(label))
+    return description
 
 
 def records(table: pd.DataFrame) -> list[dict[str, Any]]:

@@ -9,7 +9,7 @@ from spgg import __version__
 from spgg.model.settings import KINDS, NONE, applies
 from spgg.store.columns import public_names, setting_columns
 
-from . import intervals, labels, tables
+from . import intervals, labels, strategies, tables
 from .views import View
 
 _MOST_LISTED = 8
@@ -19,6 +19,9 @@ _IN_WORDS = {
     "pairwise": "a two-player game with R = 1 and P = 0",
     "donation": "the donation game",
     "snowdrift": "the snowdrift game",
+    "voluntary": "the voluntary public goods game",
+    "peer-punishment": "the public goods game with peer punishment",
+    "pool-punishment": "the public goods game with pool punishment",
     "square": "a periodic square lattice with four neighbours",
     "moore": "a periodic square lattice with eight neighbours",
     "triangular": "a periodic triangular lattice",
@@ -48,6 +51,10 @@ def outcome_definition(view: View) -> str:
     name = view.outcome.name
     if view.outcome.column in _OUTCOME_DEFINITIONS:
         return _OUTCOME_DEFINITIONS[name]
+    when, _, series = name.partition("_")
+    if when in ("final", "late") and series in strategies.named_in(view.runs["game"]):
+        period = "after the last step" if when == "final" else "as a mean over the last tenth of the steps"
+        return f"the share of its agents that play {series}, {period}"
     if name.startswith("late_") and name.removeprefix("late_") in view.results.recorded:
         return f"the mean of the series {name.removeprefix('late_')} over the last tenth of the steps"
     return f"its {view.outcome.label}"
@@ -57,6 +64,7 @@ def paragraph(view: View, searched: bool = False) -> str:
     """The whole paragraph. `searched` says that threshold searches chose some of the grid points."""
     sentences = [
         _model(view),
+        _cooperative_strategies(view),
         *_settings(view),
         _seeds(view),
         f"The outcome of a run is {outcome_definition(view)}.",
@@ -84,6 +92,16 @@ def _model(view: View) -> str:
             phrases.append(f"{_KIND_NOUNS[kind]} {name}" if is_users else _IN_WORDS.get(stored, name))
         words[kind] = _listed(phrases, "or")
     return f"Agents played {words['game']} on {words['graph']}, and chose their strategies by {words['algorithm']}."
+
+
+def _cooperative_strategies(view: View) -> str:
+    """Say which of a game's named strategies count as cooperation."""
+    game = strategies.game_of(view.runs)
+    if not game.is_function:
+        return ""
+    cooperative = [name for name, counts in zip(game.strategies, game.cooperative, strict=True) if counts]
+    counted = _listed(cooperative) if cooperative else "none"
+    return f"The strategies were {_listed(list(game.strategies))}, of which {counted} counted as cooperation."
 
 
 def _values(values: list[Any], versions: labels.Versions) -> str:

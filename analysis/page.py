@@ -10,7 +10,7 @@ import jinja2
 
 from spgg import __version__
 
-from . import claims, figures, methods, tables
+from . import claims, figures, methods, payoffs, tables
 from .figures.pictures import FigureFolder, Picture, Plan
 from .views import Report, View, sections
 
@@ -63,9 +63,24 @@ def _section(report: Report, view: View, folder: FigureFolder, files: dict[str, 
         view.title,
         _pictures(folder, figures.plans(view)),
         [table for table in shown if table.rows],
-        text=f"{_counted(len(view.runs), 'run')} at {_counted(len(view.summary), 'grid point')}. {view.fixed()}",
+        text=f"{_counted(len(view.runs), 'run')} at {_counted(len(view.summary), 'grid point')}. {view.fixed()}"
+        + _absent_figures(view),
         methods=methods.paragraph(view, searched),
     )
+
+
+def _absent_figures(view: View) -> str:
+    """Say why figures that a reader would expect cannot be drawn for these runs."""
+    points = [
+        view.results.settings(run)
+        for run in view.runs.drop_duplicates(["algorithm", "game", "groups", "observe"])["run"]
+    ]
+    text = ""
+    if any(point.algorithm_info.has_shared_network and point.needs_general_engine for point in points):
+        text += ". A policy is drawn only for a built-in game of two strategies with the paper's groups and observation"
+    if not all(payoffs.are_known(point) for point in points):
+        text += ". The payoffs of your own game are not drawn, since a report runs none of your code"
+    return text
 
 
 def _counted(count: int, noun: str) -> str:

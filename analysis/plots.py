@@ -1,7 +1,8 @@
 """Draw results for a paper, with the code that draws the report.
 
-`curves`, `time_series`, `phase_diagram` and `snapshot` each fill one Matplotlib panel and return it. `figure` makes
-panels at a journal's width, and `save` writes a figure with its numbers beside it:
+`curves`, `time_series`, `phase_diagram` and `snapshot` each fill one Matplotlib panel and return it. So do `shares`,
+`simplex` and `survival`, for games with named strategies. `figure` makes panels at a journal's width, and `save` writes
+a figure with its numbers beside it:
 
     results = spgg.load("results/run")
     with plots.figure("two-column", columns=2) as (figure, axes):
@@ -21,7 +22,6 @@ from pathlib import Path
 from typing import Any, Literal
 
 import matplotlib as mpl
-import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -29,16 +29,16 @@ from matplotlib.figure import Figure
 from spgg.errors import SpggError, suggest
 from spgg.file_names import path_of
 from spgg.stacks.record import SERIES
-from spgg.store.columns import public_names, setting_columns
 from spgg.store.files import write_atomically
 from spgg.store.results import Results
 
+from . import plot_arguments, strategies
 from .figures import agents, dynamics, numbers, phase, snapshots, style
 from .figures import curves as curve_panels
-from .outcomes import Outcome
-from .views import View, by_game
+from .figures import shares as share_panels
+from .figures import survival as survival_panels
 
-__all__ = ["curves", "figure", "phase_diagram", "save", "snapshot", "time_series"]
+__all__ = ["curves", "figure", "phase_diagram", "save", "shares", "simplex", "snapshot", "survival", "time_series"]
 
 _WIDTHS = {"one-column": style.ONE_COLUMN, "two-column": style.TWO_COLUMNS}
 _FILE_ENDINGS = (".pdf", ".png", ".csv")
@@ -79,17 +79,17 @@ def curves(
     Raises:
         SpggError: If a name is unknown, no run is left, or there would be more than 40 lines or 60 rows.
     """
-    view = _view(results, where, outcome, outcome_bounds)
-    if x is None and not _numeric_settings(view):
-        _refuse_too_many(view, len(view.points), curve_panels.MOST_ROWS, view.varying)
+    view = plot_arguments.chosen_view(results, where, outcome, outcome_bounds)
+    if x is None and not plot_arguments.numeric_settings(view):
+        plot_arguments.refuse_too_many(view, len(view.points), curve_panels.MOST_ROWS, view.varying)
         ax = _panel(ax)
         curve_panels.draw_rows(ax, view, view.points, show_runs)
         return ax
 
-    along = _numeric_settings(view)[0] if x is None else _setting(view, "x", x)
+    along = plot_arguments.numeric_settings(view)[0] if x is None else plot_arguments.numeric_setting(view, "x", x)
     by_line = [name for name in view.varying if name != along]
     looks = curve_panels.line_looks(view, by_line)
-    _refuse_too_many(view, len(looks), _MOST_LINES, by_line)
+    plot_arguments.refuse_too_many(view, len(looks), _MOST_LINES, by_line)
     ax = _panel(ax)
     drawn = curve_panels.draw(ax, view, view.points, along, by_line, looks, show_runs, show_theory)
     entries = curve_panels.legend_entries([drawn])
@@ -123,11 +123,11 @@ def time_series(
     Raises:
         SpggError: If a name is unknown, no run is left, the runs lack the series, or there would be over 40 lines.
     """
-    view = _view(results, where)
+    view = plot_arguments.chosen_view(results, where)
     known = [*SERIES, *results.recorded]
     if series not in known:
         raise SpggError(f"The runs have no series {series!r}. {suggest(str(series), known)}")
-    _refuse_too_many(view, len(view.points), _MOST_LINES, view.varying)
+    plot_arguments.refuse_too_many(view, len(view.points), _MOST_LINES, view.varying)
     ax = _panel(ax)
     lines = dynamics.draw_together(ax, view, view.points, series, show_runs)
     if not lines:
@@ -166,17 +166,8 @@ def phase_diagram(
     Raises:
         SpggError: If a name is unknown, or the runs that are left do not vary in exactly these two settings.
     """
-    view = _view(results, where, outcome, outcome_bounds)
-    given_x = None if x is None else _setting(view, "x", x)
-    given_y = None if y is None else _setting(view, "y", y)
-    unused = iter(name for name in _numeric_settings(view) if name not in (given_x, given_y))
-    across = given_x or next(unused, None)
-    upward = given_y or next(unused, None)
-    if across is None or upward is None or across == upward or not {across, upward} <= set(view.varying):
-        varying = ", ".join(_public(view, view.varying)) or "no setting"
-        raise SpggError(f"A phase diagram needs two numeric settings that vary. These runs differ in {varying}.")
-    _require_fixed(view, [name for name in view.varying if name not in (across, upward)])
-
+    view = plot_arguments.chosen_view(results, where, outcome, outcome_bounds)
+    across, upward = plot_arguments.two_axes(view, x, y)
     ax = _panel(ax)
     cells, theory_lines = phase.draw(ax, view, view.points, across, upward, show_theory)
     ax.figure.colorbar(cells, cax=_room_for_colour_bar(ax), label=style.plain(f"mean {view.outcome.label}"))
@@ -210,8 +201,8 @@ def snapshot(
     """
     if show not in ("strategies", "payoffs"):
         raise SpggError(f"show cannot be {show!r}. Give 'strategies' or 'payoffs'.")
-    view = _view(results, where)
-    _require_fixed(view, view.varying)
+    view = plot_arguments.chosen_view(results, where)
+    plot_arguments.require_fixed(view, view.varying)
     by_step = {stored.step: stored for stored in snapshots.stored(results, view.runs["run"].iloc[0])}
     if step is None:
         step = max(by_step)
@@ -227,6 +218,103 @@ def snapshot(
         snapshots.draw(ax, frame, style.strategy_colours(frame.snapshot.names))
         key = style.strategy_key(frame.snapshot.names)
         _legend(ax, key, loc="center left", bbox_to_anchor=(1, 0.5), handlelength=1.2)
+    return ax
+
+
+def shares(
+    results: Results,
+    x: str | None = None,
+    *,
+    where: Mapping[str, Any] | None = None,
+    show_runs: bool = True,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw a line for each named strategy: its late share against a setting, or its share over time at one grid point.
+
+    Args:
+        results: From `spgg.load` or `tune_jobs.sweep`.
+        x: The numeric setting on the x axis. By default it is the one that varies.
+        where: Keeps the runs with these values, as `Results.select` does. It must fix every other setting that varies.
+        show_runs: Whether to draw the single runs.
+        ax: The panel to draw on. The default is pyplot's current one.
+
+    Returns:
+        The panel.
+
+    Raises:
+        SpggError: If a name is unknown, the game has no named strategies, or the runs differ in another setting.
+    """
+    view = plot_arguments.chosen_view(results, where)
+    if not strategies.game_of(view.runs).is_function:
+        raise SpggError("This game stores cooperation alone. Draw it with `curves` or `time_series`.")
+    along = (
+        next(iter(plot_arguments.numeric_settings(view)), None)
+        if x is None
+        else plot_arguments.numeric_setting(view, "x", x)
+    )
+    plot_arguments.require_fixed(view, [name for name in view.varying if name != along])
+    ax = _panel(ax)
+    if along is None:
+        _legend(ax, share_panels.draw_over_time(ax, view, view.points, show_runs))
+    else:
+        _legend(ax, share_panels.draw_against(ax, view, view.points, along, show_runs))
+    return ax
+
+
+def simplex(results: Results, *, where: Mapping[str, Any] | None = None, ax: Axes | None = None) -> Axes:
+    """Draw the paths of up to ten runs in the triangle of three strategies' shares.
+
+    Args:
+        results: From `spgg.load` or `tune_jobs.sweep`.
+        where: Must leave one grid point.
+        ax: The panel to draw on. The default is pyplot's current one.
+
+    Returns:
+        The panel.
+
+    Raises:
+        SpggError: If `where` does not leave one grid point, or the game does not have three strategies.
+    """
+    view = plot_arguments.chosen_view(results, where)
+    plot_arguments.require_fixed(view, view.varying)
+    strategy_count = len(strategies.game_of(view.runs).strategies)
+    if strategy_count != 3:
+        raise SpggError(f"A simplex shows three strategies, and this game has {strategy_count}. Use `shares`.")
+    ax = _panel(ax)
+    _legend(ax, share_panels.draw_simplex(ax, view, view.points), loc="upper right", handlelength=0.8)
+    return ax
+
+
+def survival(
+    results: Results,
+    x: str | None = None,
+    y: str | None = None,
+    *,
+    where: Mapping[str, Any] | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw which strategies survive, for each combination of two settings. A cell has a stripe for each survivor.
+
+    A strategy survives if some agent plays it after the last step, and its late share is above 1%.
+
+    Args:
+        results: From `spgg.load` or `tune_jobs.sweep`.
+        x: The numeric setting on the x axis. By default it is the one that the report would choose.
+        y: The same for the y axis.
+        where: Keeps the runs with these values, as `Results.select` does. It must fix every other setting that varies.
+        ax: The panel to draw on. The default is pyplot's current one.
+
+    Returns:
+        The panel.
+
+    Raises:
+        SpggError: If a name is unknown, or the runs that are left do not vary in exactly these two settings.
+    """
+    view = plot_arguments.chosen_view(results, where)
+    across, upward = plot_arguments.two_axes(view, x, y)
+    ax = _panel(ax)
+    key = survival_panels.draw(ax, view, view.points, across, upward)
+    _legend(ax, key, loc="center left", bbox_to_anchor=(1, 0.5), handlelength=1.2)
     return ax
 
 
@@ -332,76 +420,3 @@ def _legend(ax: Axes, entries: Sequence[Artist], **options: Any) -> None:
     """Add a legend, unless it would be empty."""
     if entries:
         ax.legend(entries, [str(entry.get_label()) for entry in entries], **options)
-
-
-def _view(
-    results: Results,
-    where: Mapping[str, Any] | None,
-    outcome: str | None = None,
-    bounds: Sequence[float] | None = None,
-) -> View:
-    """The runs that `where` leaves, with this outcome."""
-    if not isinstance(results, Results):
-        raise SpggError(f"results cannot be a {type(results).__name__}. Give what spgg.load or a sweep returns.")
-    if where is not None and not isinstance(where, Mapping):
-        raise SpggError(f"where cannot be {where!r}. Give a dict, such as {{'r': 4.5}}.")
-    whole = View.of(results, Outcome.of(outcome, bounds))
-    runs = results.table.loc[results.select(**(where or {})).index]
-    if runs.empty:
-        wanted = f"with {dict(where)}" if where else "yet"
-        raise SpggError(f"{results.path} has no run {wanted}. See its runs.csv.")
-    view = whole.part(runs)
-    if len(by_game(view)) > 1:
-        _require_fixed(view, ["game"])
-    return view
-
-
-def _public(view: View, settings: list[str]) -> list[str]:
-    """These settings under the names that `results.runs` has for them."""
-    names = public_names(view.runs.columns)
-    return [names.get(setting, setting) for setting in settings]
-
-
-def _setting(view: View, argument: str, name: str) -> str:
-    """The internal name of the numeric setting that the user named for an axis."""
-    numeric = [
-        setting
-        for setting in setting_columns(view.runs)
-        if pd.api.types.is_numeric_dtype(view.runs[setting]) and view.runs[setting].notna().any()
-    ]
-    by_public_name = dict(zip(_public(view, numeric), numeric, strict=True))
-    if name not in by_public_name:
-        hint = suggest(str(name), _public(view, _numeric_settings(view)) or by_public_name)
-        raise SpggError(f"{argument} cannot be {name!r}, which is no numeric setting of these runs. {hint}")
-    return by_public_name[name]
-
-
-def _numeric_settings(view: View) -> list[str]:
-    """The numeric settings that vary, with the report's axes first."""
-    numeric = [name for name in view.varying if pd.api.types.is_numeric_dtype(view.points[name])]
-    return list(dict.fromkeys([*view.axes, *numeric]))
-
-
-def _example_filter(view: View, settings: list[str]) -> dict[str, Any]:
-    """A `where` that fixes these settings at the values of a grid point."""
-    point = view.points.to_dict("records")[len(view.points) // 2]
-    values = zip(_public(view, settings), (point[setting] for setting in settings), strict=True)
-    return {name: value for name, value in values if pd.notna(value)}
-
-
-def _require_fixed(view: View, still_varying: list[str]) -> None:
-    """Raise SpggError if any settings are listed, since one panel cannot show them."""
-    if still_varying:
-        raise SpggError(
-            f"These runs also differ in {', '.join(_public(view, still_varying))}. "
-            f"Choose one value of each, by adding {_example_filter(view, still_varying)} to `where`."
-        )
-
-
-def _refuse_too_many(view: View, count: int, most: int, settings: list[str]) -> None:
-    """Raise SpggError if a panel would be too crowded to read."""
-    if count > most:
-        raise SpggError(
-            f"One panel cannot show {count:,} combinations of {', '.join(_public(view, settings))}: the limit is "
-            f"{most}. Choose fewer, as in where={_example_filter(view, settings)}."
-        )

@@ -10,8 +10,9 @@ from spgg.model.graphs import Graph
 from spgg.store.columns import public
 from spgg.store.results import Results
 
+from . import payoffs as stored_payoffs
+
 COLUMNS = ("clusters", "mean_cluster_size", "largest_cluster_size", "unlike_links", "payoff_gini")
-_COOPERATE = 1
 
 
 def add_to(results: Results) -> None:
@@ -27,16 +28,22 @@ def add_to(results: Results) -> None:
 def _of_run(results: Results, run: str) -> dict[str, float]:
     """Return the measures of a stored run's last step."""
     snapshots = results.snapshots(run)
-    strategies = snapshots[max(snapshots)].ravel()
-    graph = results.graph(run)
-    payoffs = results.settings(run).make_game().payoffs(graph, strategies)
-    return measures(graph, strategies, strategies == _COOPERATE, payoffs)
+    last_step = max(snapshots)
+    strategies = snapshots[last_step].ravel()
+    graph = results.graph(run, last_step)
+    settings = results.settings(run)
+    cooperates = np.array(settings.game_info.cooperative)[strategies]
+    payoffs = stored_payoffs.of_game(settings, graph, strategies) if stored_payoffs.are_known(settings) else None
+    return measures(graph, strategies, cooperates, payoffs)
 
 
-def measures(graph: Graph, strategies: np.ndarray, cooperates: np.ndarray, payoffs: np.ndarray) -> dict[str, float]:
+def measures(
+    graph: Graph, strategies: np.ndarray, cooperates: np.ndarray, payoffs: np.ndarray | None
+) -> dict[str, float]:
     """Return the value of each of `COLUMNS`. The arrays have one entry per agent, for any number of strategies.
 
-    Without cooperators there are no clusters, and their mean and largest size are 0.
+    Without cooperators there are no clusters, and their mean and largest size are 0. A measure that needs
+    links or payoffs is NaN if there are none.
     """
     sizes = cluster_sizes(graph, cooperates)
     _, neighbours = graph.lists
@@ -45,8 +52,8 @@ def measures(graph: Graph, strategies: np.ndarray, cooperates: np.ndarray, payof
         "clusters": len(sizes),
         "mean_cluster_size": float(sizes.mean()) if len(sizes) else 0.0,
         "largest_cluster_size": int(sizes.max(initial=0)),
-        "unlike_links": float(is_unlike.mean()),
-        "payoff_gini": gini(payoffs),
+        "unlike_links": float(is_unlike.mean()) if len(is_unlike) else np.nan,
+        "payoff_gini": np.nan if payoffs is None else gini(payoffs),
     }
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from spgg.model import catalogue
-from spgg.model.game_kinds import main_setting
+from spgg.model.game_kinds import kind, main_setting
 from spgg.model.settings import defaults_for
 from spgg.store.columns import setting_columns, varying
 from spgg.store.results import Results
@@ -116,15 +116,18 @@ class View:
 
 
 def by_game(whole: View) -> list[View]:
-    """Return a view for each main setting, since games with different main settings share no axis."""
-    one_run_per_game = whole.runs.drop_duplicates("game").to_dict("records")
-    main_settings = {row["game"]: main_setting(row) for row in one_run_per_game}
-    if len(set(main_settings.values())) == 1:
+    """Return a view for each family of games. Those with other main settings or strategies share no figure."""
+    families = {}
+    for game in whole.runs["game"].unique():
+        found = kind(game)
+        families[game] = f"{found.main} {found.strategies} {found.cooperative}" if found.is_function else found.main
+    if len(set(families.values())) == 1:
         return [whole]
+    versions = labels.versions_in(whole.runs[["game"]])
     views = []
-    for _, runs in whole.runs.groupby(whole.runs["game"].map(main_settings)):
-        games = runs["game"].unique()
-        views.append(whole.part(runs, title=", ".join(games), name="-".join(games)))
+    for _, runs in whole.runs.groupby(whole.runs["game"].map(families)):
+        names = [labels.value(game, versions) for game in runs["game"].unique()]
+        views.append(whole.part(runs, title=", ".join(names), name="-".join(names).replace("#", "-")))
     return views
 
 

@@ -20,6 +20,7 @@ __all__ = [
     "pair_game",
     "parallel_env",
     "play",
+    "pooled",
 ]
 
 # The module of each name. It is imported on first use: RLlib and PyTorch take seconds, and most programs need neither.
@@ -38,11 +39,13 @@ _MODULES = {
     "load": "spgg.store.results",
     "parallel_env": "spgg.envs.pettingzoo_env",
     "play": "spgg.algorithms.play",
+    "pooled": "spgg.algorithms.pooled_networks",
 }
 
 if TYPE_CHECKING:  # editors and type checkers do not follow the import on first use
     from spgg.algorithms.lmfppo.algorithm import LMFPPO, LMFPPOConfig
     from spgg.algorithms.play import play
+    from spgg.algorithms.pooled_networks import pooled
     from spgg.envs.callbacks import CustomReward, UnbalancedPunishment
     from spgg.envs.pettingzoo_env import parallel_env
     from spgg.envs.rllib_env import SpatialPublicGoodsEnv

@@ -51,3 +51,22 @@ def envy(lattice, payoff):
 def seniority(world):
     while True:
         yield 0.01 * world.step + 0 * world.reward
+
+
+def copy_or_move_a_link(now, agent, flips, noise):
+    """Uses every part of `now`, and counts in `flips` how often each agent has copied."""
+    other = now.random_neighbour(agent)
+    if now.random() < 1 / (1 + np.exp((now.reward(agent) - now.payoff(other)) / noise)):
+        now.adopt(agent, now.strategy[other])
+        flips[agent] += 1
+    stranger = now.random_agent()
+    if now.strategy[other] == DEFECT and stranger != agent and not now.linked(agent, stranger):
+        now.unlink(agent, now.neighbour(agent, now.degree(agent) // 2))
+        now.link(agent, stranger)
+
+
+def restless(world, noise=0.5, compiles=1):
+    flips = np.zeros(world.agents, int)
+    while True:
+        world.record(flips=flips.mean())
+        yield world.one_by_one(copy_or_move_a_link, flips, noise, compiled=bool(compiles))

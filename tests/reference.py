@@ -8,240 +8,344 @@ from torch import nn
 
 from spgg.model import streams
 
-WAYS = [(-1, 0), (1, 0), (0, -1), (0, 1)]
+DIRECTIONS = [(-1, 0), (1, 0), (0, -1), (0, 1)]
+
+
+# The paper's game on the square lattice
 
 
 def neighbours(cell, size):
-    return [((cell[0] + down) % size, (cell[1] + right) % size) for down, right in WAYS]
+    row, column = cell
+    return [((row + down) % size, (column + right) % size) for down, right in DIRECTIONS]
 
 
 def count(lattice, cell):
+    """The number of cooperating neighbours."""
     return sum(int(lattice[other]) for other in neighbours(cell, len(lattice)))
 
 
 def reward(lattice, cell, r, w=1.0, p=0.0, c=0.0):
-    own, total = int(lattice[cell]), 0.0
-    for weight, centre in [(w, cell), *((1, other) for other in neighbours(cell, len(lattice)))]:
-        total += weight * (r * (int(lattice[centre]) + count(lattice, centre)) / 5 - own)
-    return total - (c * (4 - count(lattice, cell)) if own else p * count(lattice, cell))
+    """Equations 1, 2, 11 and 12. The agent's own group has the weight w, the fine is p, and its cost is c."""
+    cooperates = int(lattice[cell])
+    weighted_hosts = [(w, cell)] + [(1, other) for other in neighbours(cell, len(lattice))]
+    payoff = 0.0
+    for weight, host in weighted_hosts:
+        cooperators = int(lattice[host]) + count(lattice, host)
+        payoff += weight * (r * cooperators / 5 - cooperates)
+    if cooperates:
+        return payoff - c * (4 - count(lattice, cell))
+    return payoff - p * count(lattice, cell)
 
 
-def each_cell(function, lattice, *args):
-    return np.array([function(lattice, cell, *args) for cell in np.ndindex(lattice.shape)]).reshape(lattice.shape)
+def each_cell(function, lattice, *arguments):
+    values = [function(lattice, cell, *arguments) for cell in np.ndindex(lattice.shape)]
+    return np.array(values).reshape(lattice.shape)
 
 
-def rewards(lattice, s):
-    return each_cell(reward, lattice, s.r, s.own_group_weight, s.punishment, s.punishment_cost)
+def _reward_arguments(settings):
+    return settings.r, settings.own_group_weight, settings.punishment, settings.punishment_cost
+
+
+def rewards(lattice, settings):
+    return each_cell(reward, lattice, *_reward_arguments(settings))
+
+
+# Any graph, and any built-in game with two strategies
 
 
 def around(name, size):
     """Each agent's neighbours on a lattice."""
     found = []
     for row, column in np.ndindex(size, size):
-        sign = 1 - 2 * ((row + column) % 2)
-        ways = {
-            "square": WAYS,
-            "moore": [*WAYS, (-1, -1), (-1, 1), (1, -1), (1, 1)],
-            "triangular": [*WAYS, (-1, 1), (1, -1)],
+        sign = 1 if (row + column) % 2 == 0 else -1
+        directions = {
+            "square": DIRECTIONS,
+            "moore": [*DIRECTIONS, (-1, -1), (-1, 1), (1, -1), (1, 1)],
+            "triangular": [*DIRECTIONS, (-1, 1), (1, -1)],
             "honeycomb": [(sign, 0), (0, -sign), (0, sign)],
         }[name]
-        found.append([(row + down) % size * size + (column + right) % size for down, right in ways])
+        found.append([(row + down) % size * size + (column + right) % size for down, right in directions])
     return found
 
 
 class Population:
-    """Any graph and game. `near` lists each agent's neighbours."""
+    """`neighbours_of` lists each agent's neighbours, and `term` is a local reward term."""
 
-    def __init__(self, near, s, term=None):
-        self.near, self.s, self.term = near, s, term
+    def __init__(self, neighbours_of, settings, term=None):
+        self.neighbours_of = neighbours_of
+        self.settings = settings
+        self.term = term
 
-    def count(self, cells, agent):
-        return sum(int(cells[other]) for other in self.near[agent])
+    def degree(self, agent):
+        return len(self.neighbours_of[agent])
 
-    def payoff(self, cells, agent):
-        s, near, total, games = self.s, self.near, 0.0, 0.0
-        if s.game == "public-goods":
+    def count(self, strategies, agent):
+        return sum(int(strategies[other]) for other in self.neighbours_of[agent])
 
-            def stake(member):
-                return int(cells[member]) / (
-                    len(near[member]) + s.own_group_weight if s.contribution == "per-agent" else 1
-                )
+    def _contribution(self, strategies, agent):
+        """What an agent pays into each of its groups."""
+        if self.settings.contribution == "per-agent":
+            return int(strategies[agent]) / (self.degree(agent) + self.settings.own_group_weight)
+        return int(strategies[agent])
 
-            for weight, host in [(s.own_group_weight, agent), *((1, other) for other in near[agent])]:
-                group = [host, *near[host]]
-                total, games = (
-                    total + weight * (s.r * sum(map(stake, group)) / len(group) - stake(agent)),
-                    games + weight,
-                )
+    def _group_games(self, strategies, agent):
+        """The weight and the payoff of each group that the agent plays in."""
+        for host in [agent, *self.neighbours_of[agent]]:
+            members = [host, *self.neighbours_of[host]]
+            pot = sum(self._contribution(strategies, member) for member in members)
+            weight = self.settings.own_group_weight if host == agent else 1
+            yield weight, self.settings.r * pot / len(members) - self._contribution(strategies, agent)
+
+    def _pair_games(self, strategies, agent):
+        """The same for each game of two players."""
+        settings = self.settings
+        temptation, sucker = {
+            "pairwise": (settings.temptation, settings.sucker),
+            "donation": (1 + settings.cost_ratio, -settings.cost_ratio),
+            "snowdrift": (1 + settings.cost_ratio, 1 - settings.cost_ratio),
+        }[settings.game]
+        matrix = [[0, temptation], [sucker, 1]]
+        for other in self.neighbours_of[agent] + [agent] * settings.self_play:
+            yield 1, matrix[strategies[agent]][strategies[other]]
+
+    def payoff(self, strategies, agent):
+        play = self._group_games if self.settings.game == "public-goods" else self._pair_games
+        total = 0.0
+        games = 0.0
+        for weight, paid in play(strategies, agent):
+            total += weight * paid
+            games += weight
+        return total / games if self.settings.payoffs == "average" else total
+
+    def reward(self, strategies, agent):
+        cooperates = int(strategies[agent])
+        cooperating = self.count(strategies, agent)
+        if cooperates:
+            fine = self.settings.punishment_cost * (self.degree(agent) - cooperating)
         else:
-            x = s.cost_ratio
-            t, sucker = {"pairwise": (s.temptation, s.sucker), "donation": (1 + x, -x), "snowdrift": (1 + x, 1 - x)}[
-                s.game
-            ]
-            for other in [*near[agent], *[agent] * s.self_play]:
-                total, games = total + [[0, t], [sucker, 1]][cells[agent]][cells[other]], games + 1
-        return total / games if s.payoffs == "average" else total
+            fine = self.settings.punishment * cooperating
+        term = self.term(cooperates, cooperating, self.degree(agent)) if self.term else 0
+        return self.payoff(strategies, agent) - fine + term
 
-    def reward(self, cells, agent):
-        own, count, degree = int(cells[agent]), self.count(cells, agent), len(self.near[agent])
-        fine = self.s.punishment_cost * (degree - count) if own else self.s.punishment * count
-        return self.payoff(cells, agent) - fine + (self.term(own, count, degree) if self.term else 0)
+    def each(self, method, strategies):
+        return np.array([getattr(self, method)(strategies, agent) for agent in range(len(self.neighbours_of))])
 
-    def each(self, name, cells):
-        return np.array([getattr(self, name)(cells, agent) for agent in range(len(self.near))])
+    def rewards(self, strategies):
+        return self.each("reward", strategies)
 
-    def observe(self, cells):
-        counts, degrees = self.each("count", cells), [len(own) for own in self.near]
-        return np.stack([cells, counts, np.full(len(cells), cells.mean()), counts / degrees], axis=1)
+    def observe(self, strategies):
+        """Equations 3 and 4: [s, n, g, μ]."""
+        counts = self.each("count", strategies)
+        degrees = [self.degree(agent) for agent in range(len(strategies))]
+        return np.stack([strategies, counts, np.full(len(strategies), strategies.mean()), counts / degrees], axis=1)
 
-    def _widest(self, agent, other):
-        s = self.s
-        if s.game == "pairwise" and s.payoffs == "total":
-            return (max(s.temptation, 1) - min(s.sucker, 0)) * max(len(self.near[agent]), len(self.near[other]))
+    def _extreme_payoffs(self, agent):
+        """The agent's payoffs with either strategy, if all the others play alike."""
+        agents = range(len(self.neighbours_of))
+        for own_strategy, others_strategy in np.ndindex(2, 2):
+            yield self.payoff([own_strategy if other == agent else others_strategy for other in agents], agent)
 
-        def corners(member):
-            for own, rest in np.ndindex(2, 2):
-                yield self.payoff([own if at == member else rest for at in range(len(self.near))], member)
+    def _widest_gap(self, agent, other):
+        """What the proportional rule divides a gap of payoffs by."""
+        settings = self.settings
+        if settings.game == "pairwise" and settings.payoffs == "total":
+            gap_per_game = max(settings.temptation, 1) - min(settings.sucker, 0)
+            return gap_per_game * max(self.degree(agent), self.degree(other))
+        return max(self._extreme_payoffs(other)) - min(self._extreme_payoffs(agent))
 
-        return max(corners(other)) - min(corners(agent))
+    def _next_strategy(self, strategies, agent, neighbour_draw, copy_draw):
+        if self.settings.algorithm == "best-neighbour":
+            candidates = []
+            for other in [agent, *self.neighbours_of[agent]]:
+                wins_ties = strategies[other] == strategies[agent]
+                candidates.append((self.reward(strategies, other) + 1e-9 * wins_ties, strategies[other]))
+            _, best_strategy = max(candidates)
+            return best_strategy
+        other = self.neighbours_of[agent][int(neighbour_draw * self.degree(agent))]
+        gap = self.reward(strategies, other) - self.reward(strategies, agent)
+        if self.settings.algorithm == "fermi":
+            probability = copying(0, gap, self.settings.noise)
+        else:
+            probability = gap / self._widest_gap(agent, other)
+        return strategies[other] if copy_draw < probability else strategies[agent]
 
-    def _choice(self, cells, agent, pick, die):
-        own, other = self.reward(cells, agent), self.near[agent][int(pick * len(self.near[agent]))]
-        if self.s.algorithm == "best-neighbour":
-            paid = [
-                (self.reward(cells, at) + 1e-9 * (cells[at] == cells[agent]), cells[at])
-                for at in [agent, *self.near[agent]]
-            ]
-            return max(paid)[1]
-        gap = self.reward(cells, other) - own
-        chance = copying(0, gap, self.s.noise) if self.s.algorithm == "fermi" else gap / self._widest(agent, other)
-        return cells[other] if die < chance else cells[agent]
-
-    def imitate(self, cells, seed, step):
-        after = cells.copy()
-        picks, dice = ((words(seed, step, n, len(cells)) >> 11) / 2**53 for n in (streams.COARSE, streams.FINE))
-        for agent, (pick, die) in enumerate(zip(picks, dice, strict=True)):
-            if self.s.update_order == "sequential":
-                agent, pick = int(pick * len(cells)), pick * len(cells) % 1
-            after[agent] = self._choice(after if self.s.update_order == "sequential" else cells, agent, pick, die)
+    def imitate(self, strategies, seed, step):
+        agents = len(strategies)
+        picks = fractions(seed, step, streams.COARSE, agents)
+        copy_draws = fractions(seed, step, streams.FINE, agents)
+        after = strategies.copy()
+        for turn in range(agents):
+            if self.settings.update_order == "sequential":  # one number picks the agent and its neighbour
+                agent, neighbour_draw = divmod(picks[turn] * agents, 1)
+                after[int(agent)] = self._next_strategy(after, int(agent), neighbour_draw, copy_draws[turn])
+            else:
+                after[turn] = self._next_strategy(strategies, turn, picks[turn], copy_draws[turn])
         return after
+
+
+# Random numbers
 
 
 def uniforms(seed, step, agents):
     return streams.uniforms(streams.keys([seed]), step, np.arange(agents))[0]
 
 
-def words(seed, step, stream, count):
+def words(seed, step, stream, length):
     key = streams.draw(streams.keys([seed]), streams.PER_STEP * step + stream)
-    return streams.draw(key, np.arange(count)).view(np.uint64)
+    return streams.draw(key, np.arange(length)).view(np.uint64)
 
 
-def copying(own, other, noise):
-    return 1 / (1 + math.exp(min((own - other) / noise, 700)))
+def fractions(seed, step, stream, length):
+    return (words(seed, step, stream, length) >> 11) / 2**53
 
 
-def fermi_synchronous(lattice, s, seed, step, extra=0):
-    paid, after = rewards(lattice, s) + extra, lattice.copy()
+def _bits_by_cell(lattice, seed, step):
+    """Each cell with its 32 random bits."""
     bits = words(seed, step, streams.COARSE, lattice.size).view(np.uint32).tolist()
-    for cell, random in zip(np.ndindex(lattice.shape), bits, strict=False):
-        other = neighbours(cell, len(lattice))[random % 4]
-        chance = copying(paid[cell], paid[other], s.noise)
-        after[cell] = random // 4 / 2**30 < chance * lattice[other] + (1 - chance) * lattice[cell]
+    return zip(np.ndindex(lattice.shape), bits, strict=False)
+
+
+# The paper's baselines on the square lattice
+
+
+def copying(own_reward, other_reward, noise):
+    """Fermi's probability of copying."""
+    return 1 / (1 + math.exp(min((own_reward - other_reward) / noise, 700)))
+
+
+def fermi_synchronous(lattice, settings, seed, step, extra=0):
+    paid = rewards(lattice, settings) + extra
+    after = lattice.copy()
+    for cell, bits in _bits_by_cell(lattice, seed, step):
+        other = neighbours(cell, len(lattice))[bits % 4]
+        copies = copying(paid[cell], paid[other], settings.noise)
+        probability_of_cooperating = copies * lattice[other] + (1 - copies) * lattice[cell]
+        after[cell] = bits // 4 / 2**30 < probability_of_cooperating
     return after
 
 
-def fermi_sequential(lattice, s, seed, step, extra=0):
-    lattice, extra = lattice.copy(), np.broadcast_to(extra, lattice.shape)
-    picks, dice = ((words(seed, step, n, lattice.size) >> 11) / 2**53 for n in (streams.COARSE, streams.FINE))
-    for pick, die in zip(picks, dice, strict=True):
-        index, way = divmod(int(pick * lattice.size * 4), 4)
-        cell = divmod(index, len(lattice))
-        other = neighbours(cell, len(lattice))[way]
-        values = s.r, s.own_group_weight, s.punishment, s.punishment_cost
-        if die < copying(*(reward(lattice, c, *values) + extra[c] for c in (cell, other)), s.noise):
+def fermi_sequential(lattice, settings, seed, step, extra=0):
+    lattice = lattice.copy()
+    extra = np.broadcast_to(extra, lattice.shape)
+    picks = fractions(seed, step, streams.COARSE, lattice.size)
+    copy_draws = fractions(seed, step, streams.FINE, lattice.size)
+    for pick, copy_draw in zip(picks, copy_draws, strict=True):
+        agent, direction = divmod(int(pick * lattice.size * 4), 4)
+        cell = divmod(agent, len(lattice))
+        other = neighbours(cell, len(lattice))[direction]
+        own_reward = reward(lattice, cell, *_reward_arguments(settings)) + extra[cell]
+        other_reward = reward(lattice, other, *_reward_arguments(settings)) + extra[other]
+        if copy_draw < copying(own_reward, other_reward, settings.noise):
             lattice[cell] = lattice[other]
     return lattice
 
 
-def q_learning(lattice, tables, s, seed, step, term=lambda lattice: 0):
+def q_learning(lattice, tables, settings, seed, step, term=lambda lattice: 0):
     """`tables` is [row, column, last strategy, action], and is updated."""
     after = lattice.copy()
-    bits = words(seed, step, streams.COARSE, lattice.size).view(np.uint32).tolist()
-    for cell, random in zip(np.ndindex(lattice.shape), bits, strict=False):
+    for cell, bits in _bits_by_cell(lattice, seed, step):
         defect, cooperate = tables[cell][lattice[cell]]
-        explores = random // 2 / 2**31 < s.q_epsilon or defect == cooperate
-        after[cell] = random % 2 if explores else cooperate > defect
-    paid = rewards(after, s) + term(after)
+        explores = bits // 2 / 2**31 < settings.q_epsilon or defect == cooperate
+        after[cell] = bits % 2 if explores else cooperate > defect
+    paid = rewards(after, settings) + term(after)
     for cell in np.ndindex(lattice.shape):
-        table, was, now = tables[cell], lattice[cell], after[cell]
-        table[was, now] += s.q_alpha * (paid[cell] + s.q_gamma * table[now].max() - table[was, now])
+        table = tables[cell]
+        state = lattice[cell]
+        action = after[cell]
+        target = paid[cell] + settings.q_gamma * table[action].max()
+        table[state, action] += settings.q_alpha * (target - table[state, action])
     return after
+
+
+# The learner
 
 
 class PPO:
     """One row per agent and step, with PyTorch's own layers, clipping, Adam and StepLR, in double precision."""
 
-    def __init__(self, settings, flat, population=None):
+    def __init__(self, settings, flat_weights, population=None, features=None, actions=2):
+        self.settings = settings
         self.population = population or Population(around("square", settings.size), settings)
-        self.s = s = settings
-        self.features = 3 if s.algorithm == "ppo" else 4
+        self.features = features or (3 if settings.algorithm == "ppo" else 4)
         self.layers = [
-            nn.Linear(*shape).double() for shape in ((self.features, s.hidden), (s.hidden,) * 2, (s.hidden, 3))
+            nn.Linear(self.features, settings.hidden).double(),
+            nn.Linear(settings.hidden, settings.hidden).double(),
+            nn.Linear(settings.hidden, actions + 1).double(),  # the logits, and then the value
         ]
         self.network = nn.Sequential(self.layers[0], nn.ReLU(), self.layers[1], nn.ReLU(), self.layers[2])
-        self.load(flat)
-        self.adam = torch.optim.Adam(self.network.parameters(), s.learning_rate)
-        self.schedule = torch.optim.lr_scheduler.StepLR(self.adam, s.lr_step, s.lr_decay)
-        self.clipped = 0
+        self.load(flat_weights)
+        self.adam = torch.optim.Adam(self.network.parameters(), settings.learning_rate)
+        self.schedule = torch.optim.lr_scheduler.StepLR(self.adam, settings.lr_step, settings.lr_decay)
+        self.clipped = 0  # how many ratios have been clipped
 
-    def load(self, flat):
-        flat = torch.tensor(np.array(flat), dtype=torch.float64)
+    def load(self, flat_weights):
+        """Take weights in spgg's order: for each layer a matrix [inputs, outputs], and then its bias."""
+        remaining = torch.tensor(np.array(flat_weights), dtype=torch.float64)
         for layer in self.layers:
             size = layer.weight.numel() + layer.bias.numel()
-            block, flat = flat[:size].view(-1, layer.out_features), flat[size:]
-            layer.weight.data, layer.bias.data = block[:-1].T.clone(), block[-1].clone()
+            block = remaining[:size].view(-1, layer.out_features)
+            remaining = remaining[size:]
+            layer.weight.data = block[:-1].T.clone()
+            layer.bias.data = block[-1].clone()
 
     def flat(self, part=lambda weight: weight.detach()):
-        return torch.cat([part(w).t().flatten() for layer in self.layers for w in (layer.weight, layer.bias)]).numpy()
+        """The weights in spgg's order, or with `part` something else of theirs, such as the gradient."""
+        parameters = [parameter for layer in self.layers for parameter in (layer.weight, layer.bias)]
+        return torch.cat([part(parameter).t().flatten() for parameter in parameters]).numpy()
 
     def observe(self, lattice):
         return torch.tensor(self.population.observe(lattice.ravel()))[:, : self.features]
 
     @torch.no_grad()
     def act(self, lattice, seed, step):
-        probabilities = self.network(self.observe(lattice))[:, :2].softmax(1)[:, 1].numpy()
-        return (uniforms(seed, step, lattice.size) < probabilities).astype(np.uint8).reshape(lattice.shape)
+        """Each agent takes the highest action a for which its random number is below P(action ≥ a)."""
+        probabilities = self.network(self.observe(lattice))[:, :-1].softmax(1).numpy()
+        numbers = uniforms(seed, step, lattice.size)
+        actions = np.zeros(lattice.size, np.uint8)
+        for action in range(1, probabilities.shape[1]):
+            actions[numbers < probabilities[:, action:].sum(axis=1)] = action
+        return actions.reshape(lattice.shape)
 
     @torch.no_grad()
     def remember(self, lattices, term=lambda lattice: 0):
-        s, seen = self.s, torch.stack([self.observe(lattice) for lattice in lattices])
-        out = self.network(seen)
-        values, running, advantages = out[..., 2], 0, []
+        """Take a rollout, and work out its advantages and the critic's targets: equations 9 and 10."""
+        settings = self.settings
+        observed = torch.stack([self.observe(lattice) for lattice in lattices])
+        outputs = self.network(observed)
+        values = outputs[..., -1]
+        advantage = 0
+        advantages = []
         for step in reversed(range(len(lattices) - 1)):
-            paid = torch.tensor(
-                self.population.each("reward", lattices[step + 1].ravel()) + np.ravel(term(lattices[step + 1]))
-            )
-            running = paid + s.gamma * values[step + 1] - values[step] + s.gamma * s.gae_lambda * running
-            advantages.insert(0, running)
+            after = lattices[step + 1]
+            paid = torch.tensor(self.population.rewards(after.ravel()) + np.ravel(term(after)))
+            difference = paid + settings.gamma * values[step + 1] - values[step]
+            advantage = difference + settings.gamma * settings.gae_lambda * advantage
+            advantages.insert(0, advantage)
         raw = torch.stack(advantages)
-        self.seen, self.actions = seen[:-1], seen[1:, :, 0].long()
-        self.old = torch.distributions.Categorical(logits=out[:-1, :, :2]).log_prob(self.actions)
+        self.observed = observed[:-1]
+        self.actions = torch.tensor(np.array([lattice.ravel() for lattice in lattices[1:]])).long()
+        old_policy = torch.distributions.Categorical(logits=outputs[:-1, :, :-1])
+        self.old_log_probabilities = old_policy.log_prob(self.actions)
         self.advantages = (raw - raw.mean()) / (raw.std() + 1e-8)
-        self.targets = values[:-1] + (self.advantages if s.critic_target == "standardised" else raw)
+        self.targets = values[:-1] + (self.advantages if settings.critic_target == "standardised" else raw)
 
     def loss(self):
-        """The three parts. The gradient is left on the weights."""
-        s, out = self.s, self.network(self.seen)
-        policy = torch.distributions.Categorical(logits=out[..., :2])
-        ratio = (policy.log_prob(self.actions) - self.old).exp()
-        free, held = ratio * self.advantages, ratio.clamp(1 - s.clip, 1 + s.clip) * self.advantages
-        self.clipped += int((held < free).sum())
-        parts = -torch.minimum(free, held).mean(), ((out[..., 2] - self.targets) ** 2).mean(), policy.entropy().mean()
+        """The three parts of equations 5 to 8. The gradient is left on the weights."""
+        settings = self.settings
+        outputs = self.network(self.observed)
+        policy = torch.distributions.Categorical(logits=outputs[..., :-1])
+        ratio = (policy.log_prob(self.actions) - self.old_log_probabilities).exp()
+        unclipped = ratio * self.advantages
+        clipped = ratio.clamp(1 - settings.clip, 1 + settings.clip) * self.advantages
+        self.clipped += int((clipped < unclipped).sum())
+        policy_loss = -torch.minimum(unclipped, clipped).mean()
+        value_loss = ((outputs[..., -1] - self.targets) ** 2).mean()
+        entropy = policy.entropy().mean()
         self.adam.zero_grad()
-        (parts[0] + s.value_weight * parts[1] - s.entropy * parts[2]).backward()
-        return [part.item() for part in parts]
+        (policy_loss + settings.value_weight * value_loss - settings.entropy * entropy).backward()
+        return [policy_loss.item(), value_loss.item(), entropy.item()]
 
     def step(self):
-        nn.utils.clip_grad_norm_(self.network.parameters(), self.s.max_grad_norm)
+        nn.utils.clip_grad_norm_(self.network.parameters(), self.settings.max_grad_norm)
         self.adam.step()
         self.schedule.step()

@@ -23,10 +23,10 @@ def _package() -> str:
     return _ALIAS
 
 
-__all__ = ["animation", "claims", "figures", "outcomes", "report", "search", "summary", "tables", "terminal"]
+__all__ = ["animation", "claims", "figures", "labels", "outcomes", "report", "search", "summary", "tables", "terminal"]
 
 if TYPE_CHECKING:
-    from analysis import animation, claims, figures, outcomes, report, search, summary, tables, terminal
+    from analysis import animation, claims, figures, labels, outcomes, report, search, summary, tables, terminal
 else:
 
     def __getattr__(name: str) -> ModuleType:

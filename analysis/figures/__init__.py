@@ -11,7 +11,21 @@ import pandas as pd
 from spgg.model.settings import digest
 
 from ..views import FEW_POINTS, View
-from . import agents, captions, curves, degrees, distributions, dynamics, phase, pictures, policy, snapshots, style
+from . import (
+    agents,
+    captions,
+    curves,
+    degrees,
+    distributions,
+    dynamics,
+    phase,
+    pictures,
+    policy,
+    shares,
+    snapshots,
+    style,
+    survival,
+)
 from .pictures import Plan
 
 __all__ = ["agents", "boundary_plan", "plans", "prepare"]
@@ -32,14 +46,19 @@ def plans(view: View) -> list[Plan]:
     # Titles and columns name the settings that vary in the whole view, so these are inputs of every figure.
     words = [view.varying, list(view.runs.columns), captions.versions(view)]
     of_grid = _fingerprint(view.runs[["run", view.outcome.column]], words, view.outcome)
+    of_shares = _fingerprint(view.runs[["run"]], words)
     of_examples = _fingerprint(example_runs, words, examples["point"].tolist())
     of_dynamics = f"{of_examples} {dynamics.series_of_outcome(view)} {len(view.points)}"
 
     found = [
         Plan("cooperation", of_grid, partial(curves.figure_of, view)),
         Plan("phase-diagram", of_grid, partial(phase.figure_of, view)),
+        Plan("strategies", of_shares, partial(shares.figure_against, view)),
+        Plan("survival", of_shares, partial(survival.figure_of, view)),
         Plan("distributions", of_grid, partial(distributions.figure_of, view)),
         Plan("dynamics", of_dynamics, partial(dynamics.figure_of, view, examples)),
+        Plan("shares", of_dynamics, partial(shares.figure_over_time, view, examples)),
+        Plan("simplex", of_dynamics, partial(shares.figure_of_simplex, view, examples)),
     ]
     if len(view.points) <= FEW_POINTS:
         typical_runs = snapshots.typical_runs(view)

@@ -9,7 +9,7 @@
 | Other large networks | The nodes and links around one agent |
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -135,9 +135,12 @@ def _hexagons(rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
 
 
 class _Nodes(Canvas):
-    """A disc for each agent and a line for each link. Of a large network only a connected patch is drawn."""
+    """A disc for each agent and a line for each link. Of a large network only a connected patch is drawn.
 
-    def __init__(self, graph: Graph) -> None:
+    The nodes of a small one take their `places` from another canvas, if they are given.
+    """
+
+    def __init__(self, graph: Graph, places: np.ndarray | None = None) -> None:
         from scipy.sparse.csgraph import breadth_first_order
 
         super().__init__(graph)
@@ -151,13 +154,13 @@ class _Nodes(Canvas):
         self.note = " ".join(notes)
         ends = np.stack(adjacency[self._agents][:, self._agents].nonzero(), axis=1)
         self._links = ends[ends[:, 0] < ends[:, 1]]
-        self._places = _layout(len(self._agents), tuple(map(tuple, self._links.tolist())))
+        self.places = _layout(len(self._agents), tuple(map(tuple, self._links.tolist()))) if places is None else places
 
     def shown(self, values: np.ndarray) -> np.ndarray:
         return values[self._agents]
 
     def draw(self, axes: Axes, shown: np.ndarray, **colours: Any) -> Any:
-        lines = LineCollection(list(self._places[self._links]), colors="#999999", linewidths=0.3, zorder=1)
+        lines = LineCollection(list(self.places[self._links]), colors="#999999", linewidths=0.3, zorder=1)
         axes.add_collection(lines)
         box = axes.get_position()
         inches = min(box.width * axes.figure.bbox.width, box.height * axes.figure.bbox.height) / axes.figure.dpi
@@ -166,7 +169,7 @@ class _Nodes(Canvas):
         areas = usual_area * (degrees / degrees.mean()) ** 0.7
         axes.set_aspect("equal")
         axes.set_axis_off()
-        x, y = self._places.T
+        x, y = self.places.T
         return axes.scatter(x, y, areas, shown, edgecolors=style.GREY, linewidths=0.3, zorder=2, **colours)
 
     def table(self, shown: np.ndarray) -> pd.DataFrame:
@@ -238,6 +241,18 @@ def canvas(graph: Graph) -> Canvas:
     if graph.agents > MOST_NODES and graph.degrees.std() > _WIDE_SPREAD * graph.degrees.mean():
         return _ByDegree(graph)
     return _Nodes(graph)
+
+
+def canvases(graphs: Sequence[Graph]) -> dict[Graph, Canvas]:
+    """Choose one way to draw a run's graph at several steps, between which its links may have changed."""
+    distinct = list(dict.fromkeys(graphs))
+    last = distinct[-1]
+    if len(distinct) == 1:
+        return {last: canvas(last)}
+    if last.agents > MOST_NODES:
+        return {graph: _ByDegree(graph) for graph in distinct}
+    places = _Nodes(last).places
+    return {graph: _Nodes(graph, places) for graph in distinct}
 
 
 def payoff_colours(graphs: Iterable[Graph], payoffs: Iterable[np.ndarray]) -> dict[str, Any]:

@@ -18,6 +18,13 @@ def titles(view: View, points: pd.DataFrame, width: int = 28) -> list[str]:
     return [style.wrapped(title, width) for title in labels.points(points, settings, versions(view))]
 
 
+def chosen_points(view: View, points: pd.DataFrame) -> str:
+    """The words that say that a figure shows only these grid points. Empty if it shows all."""
+    if len(points) == len(view.points):
+        return ""
+    return f", at {len(points)} of the grid's {len(view.points):,} points"
+
+
 def method(points: pd.DataFrame) -> str:
     """Say how many runs are behind these means, and name the method of their intervals."""
     points = points[points["runs"] > 0]

@@ -9,6 +9,7 @@ from matplotlib.lines import Line2D
 
 from spgg.stacks.record import SERIES
 
+from .. import strategies
 from ..views import View
 from . import captions, numbers, style
 from .pictures import Drawing
@@ -16,7 +17,13 @@ from .pictures import Drawing
 MOST_SINGLE_RUNS = 20
 MOST_RECORDED = 6
 _MOST_STEPS = 400
-_AXIS_LABELS = {"cooperation": "share of cooperators", "payoff": "mean payoff", "reward": "mean reward"}
+_AXIS_LABELS = {
+    "cooperation": "share of cooperators",
+    "payoff": "mean payoff",
+    "reward": "mean reward",
+    "mean_degree": "mean degree",
+    "degree_spread": "standard deviation of the degrees",
+}
 
 
 class Traces(NamedTuple):
@@ -88,9 +95,12 @@ def draw_together(axes: Axes, view: View, points: pd.DataFrame, series: str, sho
     return lines
 
 
-def figure_of(view: View, points: pd.DataFrame) -> Drawing:
+def figure_of(view: View, points: pd.DataFrame) -> Drawing | None:
     """A panel for each of these grid points, with the series that the outcome sums up."""
     series = series_of_outcome(view)
+    game = strategies.game_of(view.runs)
+    if game.is_function and series in ("cooperation", *game.strategies):
+        return None  # the figure of the shares over time shows it
     columns = 2 if len(points) == 4 else 3
     figure, grid = style.panels(len(points), columns, 1.8, sharex=True, sharey=True)
     key = []
@@ -111,7 +121,7 @@ def figure_of(view: View, points: pd.DataFrame) -> Drawing:
     style.shared_legend(figure, key)
 
     subject = "The shares of the strategies" if series == "cooperation" else f"The series {series}"
-    where = "" if len(points) == len(view.points) else f", at {len(points)} of the grid's {len(view.points):,} points"
+    where = captions.chosen_points(view, points)
     thin = "the cooperators of " if series == "cooperation" else ""
     caption = (
         f"{subject} over time{where}. Thick lines are means over the runs, and thin lines are {thin}up to "
@@ -121,9 +131,10 @@ def figure_of(view: View, points: pd.DataFrame) -> Drawing:
 
 
 def figure_of_recorded(view: View, points: pd.DataFrame) -> Drawing | None:
-    """A panel for each series that the user's code recorded at these grid points."""
+    """A panel for each series that the user's code recorded at these grid points, or that follows changing links."""
     runs = view.runs[view.runs["point"].isin(points["point"])]
-    names = [name for name in view.results.recorded if runs[f"late_{name}"].notna().any()]
+    shares = strategies.named_in(runs["game"])
+    names = [name for name in view.results.recorded if name not in shares and runs[f"late_{name}"].notna().any()]
     if not names:
         return None
     shown = names[:MOST_RECORDED]
@@ -132,9 +143,7 @@ def figure_of_recorded(view: View, points: pd.DataFrame) -> Drawing | None:
     for axes, name in zip(grid, shown, strict=True):
         lines += draw_together(axes, view, points, name)
     style.shared_legend(figure, lines)
-    caption = (
-        f"What your code recorded: the mean over the runs, and as thin lines up to {MOST_SINGLE_RUNS} single runs."
-    )
+    caption = f"The further series: the mean over the runs, and as thin lines up to {MOST_SINGLE_RUNS} single runs."
     if len(shown) < len(names):
         caption += f" The first {len(shown)} of {len(names)} series are shown."
     return Drawing(figure, caption)

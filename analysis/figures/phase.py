@@ -70,7 +70,7 @@ def draw(
     return cells, _draw_theory(axes, points.iloc[0], x, y, axes.get_ylim())
 
 
-def _fills_a_grid(points: pd.DataFrame, x: str, y: str) -> bool:
+def fills_a_grid(points: pd.DataFrame, x: str, y: str) -> bool:
     """Whether the points have several values of both settings, and most of their combinations."""
     columns, rows = points[x].nunique(), points[y].nunique()
     return min(columns, rows) > 1 and points["mean"].count() > _LEAST_SHARE_OF_CELLS * columns * rows
@@ -82,7 +82,7 @@ def figure_of(view: View) -> Drawing | None:
         return None
     x, y = view.axes[:2]
     others = [name for name in view.varying if name not in (x, y)]
-    grids = [(values, rows) for values, rows in groups(view.points, others) if _fills_a_grid(rows, x, y)]
+    grids = [(values, rows) for values, rows in groups(view.points, others) if fills_a_grid(rows, x, y)]
     shown = style.evenly_chosen(grids, MOST_PANELS)
     if not shown:
         return None

@@ -44,8 +44,10 @@ def _draw(axes: Axes, view: View, point: pd.DataFrame) -> None:
 
 
 def figure_of(view: View, points: pd.DataFrame) -> Drawing | None:
-    """A panel for each of these grid points that has a shared policy."""
+    """A panel for each of these grid points whose shared policy was stored state by state."""
     points = points[points["algorithm"].isin(LEARNERS)]
+    has_stored_states = [not view.results.policies(view.runs_of(point).head(1)).empty for point in points["point"]]
+    points = points.loc[has_stored_states]
     if points.empty:
         return None
     figure, grid = style.panels(len(points), 3, 1.8, sharey=True)

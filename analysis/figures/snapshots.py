@@ -8,16 +8,15 @@ from matplotlib.axes import Axes
 from matplotlib.colors import SymLogNorm
 from matplotlib.figure import Figure
 
-from spgg.model import rewards
 from spgg.model.graphs import Graph
 from spgg.store.results import Results
 
+from .. import payoffs as stored_payoffs
 from ..views import View
 from . import agents, numbers, style
 from .captions import titles
 from .pictures import Drawing
 
-TWO_STRATEGIES = ("defect", "cooperate")
 PAYOFF_LABEL = "payoff after punishment"
 MOST_STEPS = 5
 MOST_REDRAWN = 200_000  # agents. A picture needs its generated network drawn again, at a kilobyte each
@@ -43,28 +42,24 @@ class Frame(NamedTuple):
 
 def stored(results: Results, run: str) -> list[Snapshot]:
     """A run's snapshots, in the order of their steps. All pictures get their graph and their strategies' names here."""
-    graph = results.graph(run)
-    by_step = results.snapshots(run)
-    return [Snapshot(run, step, by_step[step].ravel(), TWO_STRATEGIES, graph) for step in sorted(by_step)]
-
-
-def _payoffs(results: Results, snapshot: Snapshot) -> np.ndarray:
-    """Each agent's payoff after punishment. A user's term is left out, since reading a folder runs no code."""
-    settings = results.settings(snapshot.run)
-    graph = snapshot.graph
-    payoffs = settings.make_game().payoffs(graph, snapshot.strategies)
-    punishment_by_state = np.sum(list(rewards.punishment_terms(settings, graph.states).values()), axis=0)
-    punishment = punishment_by_state[graph.states_of(snapshot.strategies)]
-    return rewards.total(payoffs, punishment, 0.0)
+    first_graph = results.graph(run)
+    changed_links = results.changed_links(run)
+    found = []
+    for step, strategies in sorted(results.snapshots(run).items()):
+        graph = results.graph(run, step) if step in changed_links else first_graph
+        found.append(Snapshot(run, step, strategies.ravel(), results.strategies(run), graph))
+    return found
 
 
 def frames(results: Results, snapshots: list[Snapshot], payoffs: bool) -> list[Frame]:
-    """Prepare the snapshots' strategies, or their `payoffs`. Those on the same graph share a canvas."""
-    canvases = {graph: agents.canvas(graph) for graph in {snapshot.graph for snapshot in snapshots}}
+    """Prepare the strategies, or the `payoffs`, of one run's snapshots."""
+    canvases = agents.canvases([snapshot.graph for snapshot in snapshots])
     prepared = []
     for snapshot in snapshots:
         canvas = canvases[snapshot.graph]
-        values = _payoffs(results, snapshot) if payoffs else snapshot.strategies
+        values = snapshot.strategies
+        if payoffs:
+            values = stored_payoffs.after_punishment(results.settings(snapshot.run), snapshot.graph, values)
         prepared.append(Frame(snapshot, canvas, canvas.shown(values)))
     return prepared
 
@@ -102,6 +97,8 @@ def typical_runs(view: View) -> pd.DataFrame:
 
 def figure_of(view: View, runs: pd.DataFrame, payoffs: bool) -> Drawing | None:
     """A row of pictures for each run: its start, and its last few snapshots."""
+    if payoffs:
+        runs = runs.loc[[stored_payoffs.are_known(view.results.settings(run)) for run in runs["run"]]]
     if runs.empty:
         return None
     rows = []

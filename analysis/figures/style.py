@@ -24,6 +24,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import NullLocator
 
 from spgg.errors import SpggError
+from spgg.model import colours
 from spgg.store.files import write_atomically
 
 MILLIMETRE = 1 / 25.4  # Matplotlib's sizes are in inches
@@ -37,11 +38,9 @@ MARKERS = "osD^vPX*"
 DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 GREY = "#555555"
 
-# By strategy number. The vermilion is lighter and the blue darker than Okabe and Ito's, which print as the same grey.
-STRATEGY_COLOURS = (
-    *("#F0763B", "#004488", "#F0E442", "#117733", "#88CCEE", "#000000", "#CC79A7", "#FFFFFF"),
-    *("#882255", "#44AA99", "#999933", "#BBBBBB", "#AA4499", "#663300", "#FFCCCC", "#666666"),
-)
+STRATEGY_COLOURS = tuple(colours.STRATEGY_COLOURS.values())  # by strategy number
+# A thin line of yellow or white would not show on a white page.
+STRATEGY_LINE_COLOURS = tuple({"#F0E442": "#C9B400", "#FFFFFF": "#777777"}.get(hue, hue) for hue in STRATEGY_COLOURS)
 DEFECTOR, COOPERATOR = STRATEGY_COLOURS[:2]
 
 FONT = "DejaVu Sans"
@@ -170,11 +169,11 @@ def wrapped(text: str, width: int = 36) -> str:
 
 def looks(count: int) -> list[dict[str, Any]]:
     """A colour, a marker and dashes for each of `count` lines. Many lines get an ordered scale of colours."""
-    colours: Any = COLOURS
+    palette: Any = COLOURS
     if count > len(COLOURS):
-        colours = mpl.colormaps["viridis"](np.linspace(0, 0.9, count))
+        palette = mpl.colormaps["viridis"](np.linspace(0, 0.9, count))
     return [
-        {"color": colours[line], "marker": MARKERS[line % len(MARKERS)], "linestyle": DASHES[line % len(DASHES)]}
+        {"color": palette[line], "marker": MARKERS[line % len(MARKERS)], "linestyle": DASHES[line % len(DASHES)]}
         for line in range(count)
     ]
 

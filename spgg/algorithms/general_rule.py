@@ -1,6 +1,7 @@
 """A rule of the user's in the general engine. It may update agents one by one, change links, and end its run."""
 
 from collections.abc import Callable, Mapping
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -65,10 +66,12 @@ class GeneralUsersRule(GeneralStepper):
         self, run: GeneralRun, times: range, measurements: Measurements, snapshots: Mapping[int, list[np.ndarray]]
     ) -> None:
         """Take these steps in one turn of the run, since changing turns costs more than a step of a simple rule."""
-        with self.rules[run.place].in_hand():
+        turn = nullcontext() if self.is_over(run) else self.rules[run.place].in_hand()
+        with turn:
             super().play(run, times, measurements, snapshots)
 
     def step(self, run: GeneralRun, time: int) -> None:
+        """Resume the rule, adopt the strategies that it yields, and note whether it has ended its run."""
         rule = self.rules[run.place]
         turn = _RulesTurn(run, time)
         yielded, recorded = rule.resume(time, turn)
@@ -82,10 +85,19 @@ class GeneralUsersRule(GeneralStepper):
             run.pay(time + 1)
         if turn.has_ended:
             self.history.ended_steps[run.place] = time + 1 if has_stepped else time
+            self._repeat_to_the_end(run, time, recorded)
         elif time + 1 == self.stack.common.steps:
             self._show_outcome(run, rule, time + 1)
 
+    def _repeat_to_the_end(self, run: GeneralRun, time: int, recorded: Mapping[str, float]) -> None:
+        """Give every later step what the rule recorded as it ended its run, so that `late_NAME` has that value."""
+        if not recorded:
+            return
+        for later_step in range(time + 1, self.stack.common.steps + 1):
+            self.history.note(run.place, later_step, recorded)
+
     def _show_outcome(self, run: GeneralRun, rule: RunningFunction, last_step: int) -> None:
+        """Resume the rule once more, so that it can record the last step too."""
         outcome = _Outcome(run, last_step)
         _, recorded = rule.resume(last_step, outcome, may_end=True)
         self.history.note(run.place, last_step, recorded)

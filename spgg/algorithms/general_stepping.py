@@ -120,9 +120,7 @@ class GeneralStepper:
 
     def set_state(self, state: Mapping[str, np.ndarray]) -> None:
         """Go on from a checkpoint that `get_state` made."""
-        for function in self.stack.inputs.values():
-            if getattr(function, "is_generator", False):
-                raise function.error("keeps its memory in a generator, which no checkpoint holds. Run from the start.")
+        self.stack.refuse_memory()
         (self.time,) = state["counters"].tolist()
         self.history.set_state(state)
         for place, run in self.general_runs.items():

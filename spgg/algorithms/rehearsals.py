@@ -12,10 +12,10 @@ from itertools import islice
 import numpy as np
 
 from spgg.algorithms import play
-from spgg.inputs.grid import Grid
+from spgg.inputs.grid import Grid, first_observations
 from spgg.inputs.user_code import Observation, UserFunction
 from spgg.model import starts
-from spgg.model.functions import Function, Rule
+from spgg.model.functions import Function, ObservationFunction, Rule
 from spgg.model.settings import Run
 from spgg.model.terms import Term
 from spgg.stacks.stack import Stack
@@ -68,10 +68,12 @@ def check_that_it_repeats(function: Function, stack: Stack) -> None:
 
 
 def _first_values(function: Function, stack: Stack) -> list[np.ndarray]:
-    """The first strategies of a rule's run, or what a game or a term pays at first."""
+    """The first strategies of a rule's run, what an observation first shows, or what a game or a term first pays."""
     if isinstance(function, Rule):
         return [world.strategy for world in islice(play.worlds(stack), _STEPS + 1)]
     # The others are tried without their algorithm, since a learner takes seconds to import.
+    if isinstance(function, ObservationFunction):
+        return first_observations(stack)
     if stack.uses_general_engine:
         from spgg.stacks.general_runs import GeneralRun, PayRules  # late, with Numba
 

@@ -1,11 +1,11 @@
 """The object that trains a stack. Every algorithm offers the same calls."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, Protocol
 
 import numpy as np
 
-from spgg.errors import SpggError
 from spgg.model.catalogue import Engine
 from spgg.stacks.record import History
 from spgg.stacks.stack import Stack
@@ -49,6 +49,11 @@ class Trainer(Protocol):
 
 
 def can_use_gpu(stack: Stack) -> bool:
+    """Whether a trial should ask for a GPU for this stack."""
+    return has_gpu_kernels(stack) or stack.rule_reads_device
+
+
+def has_gpu_kernels(stack: Stack) -> bool:
     """The GPU's kernels serve the pooled learners on the square lattice, with two strategies and local terms."""
     is_pooled_learner = stack.common.algorithm_info.has_gpu_kernels and stack.common.sampler == "pooled"
     return is_pooled_learner and stack.is_square and not stack.whole_lattice
@@ -58,13 +63,13 @@ def build(stack: Stack, device: str = "cpu", steps_per_iteration: int | None = N
     """The trainer of a stack. Only what it needs is imported, so all but the learners start without PyTorch."""
     engine = stack.common.algorithm_info.engine
     if engine is Engine.LMFPPO:
-        if stack.uses_general_engine:
-            raise SpggError("The learners play the two-strategy games with [s, n, g, μ]. Choose another algorithm.")
         from spgg.algorithms.lmfppo.algorithm import LMFPPOConfig
 
         config = LMFPPOConfig().experiment(stack=stack, device=device, steps_per_iteration=steps_per_iteration)
         return config.build_algo()
     trainer_class = _general_class(engine) if stack.uses_general_engine else _two_strategy_class(engine, stack)
+    if device != stack.device:
+        stack = replace(stack, device=device)
     return trainer_class(stack, steps_per_iteration)
 
 

@@ -24,7 +24,8 @@ class UsersRule(Stepper):
         super().__init__(stack, steps_per_iteration)
         rule = stack.inputs[stack.common.algorithm]
         self.rules = [
-            RunningFunction(rule, run, graph, streams.RULE) for run, graph in zip(stack.runs, stack.graphs, strict=True)
+            RunningFunction(rule, run, graph, streams.RULE, stack.device)
+            for run, graph in zip(stack.runs, stack.graphs, strict=True)
         ]
 
     def play(self, run: int, times: range, snapshots: Mapping[int, list[np.ndarray]]) -> dict[str, np.ndarray]:

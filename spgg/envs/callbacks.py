@@ -8,12 +8,14 @@ that sum, and leaving one out leaves its terms out.
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import torch
 from ray.rllib.callbacks.callbacks import RLlibCallback
 from ray.rllib.env.env_runner import EnvRunner
 from ray.rllib.env.multi_agent_episode import MultiAgentEpisode
 from ray.rllib.utils.metrics.metrics_logger import MetricsLogger
 
+from spgg.envs.general_rollouts import GeneralRollout
 from spgg.envs.rllib_env import SpatialPublicGoodsEnv
 from spgg.envs.rollouts import Rollout, Trajectories
 from spgg.stacks.record import padded
@@ -41,7 +43,7 @@ class _RewardCallback(RLlibCallback):
         self,
         *,
         env_runner: EnvRunner,
-        samples: Sequence[Rollout | MultiAgentEpisode],
+        samples: Sequence[Rollout | GeneralRollout | MultiAgentEpisode],
         metrics_logger: MetricsLogger | None = None,
         **rllib_options: Any,
     ) -> None:
@@ -57,6 +59,10 @@ class _RewardCallback(RLlibCallback):
             SpggError: If a reward term of yours fails, or returns something other than finite numbers.
         """
         env = env_of(env_runner)
+        if env.stack.uses_general_engine:
+            for sample in samples:
+                self._add_general_terms(sample)
+            return
         if not self._has_found_terms:
             self._find_terms(env)
         if not self._local_tables and not self._whole_lattice_names:
@@ -68,6 +74,18 @@ class _RewardCallback(RLlibCallback):
                 rollout = Trajectories.from_episode(sample, env)
                 self._add_terms(rollout, env)
                 rollout.write_to(sample)
+
+    def _add_general_terms(self, sample: Any) -> None:
+        """The general engine hands the terms over with each step: in its rollout, or in each agent's info."""
+        if isinstance(sample, GeneralRollout):
+            for name in self.TERMS:
+                sample.add_term(name)
+            return
+        for agent_episode in sample.agent_episodes.values():
+            infos_after_steps = agent_episode.get_infos()[1:]
+            terms = [sum(info[name] for name in self.TERMS) for info in infos_after_steps]
+            rewards = np.asarray(agent_episode.get_rewards(), float) + terms
+            agent_episode.set_rewards(new_data=rewards if agent_episode.is_numpy else rewards.tolist())
 
     def _find_terms(self, env: SpatialPublicGoodsEnv) -> None:
         """Sort this callback's terms into local and whole-lattice ones, and drop those that are 0 in every run."""

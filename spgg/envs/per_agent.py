@@ -8,6 +8,9 @@ import numpy as np
 
 from spgg.errors import SpggError
 from spgg.model import observations
+from spgg.model.settings import NONE
+from spgg.stacks.general_runs import PayRules
+from spgg.stacks.observed_runs import ObservedRun
 from spgg.stacks.stack import Stack
 
 
@@ -18,30 +21,34 @@ class Spaces(NamedTuple):
     action: gym.Space[Any]
 
 
-def feature_count(stack: Stack) -> int:
-    """Return how many numbers an agent observes. Under an algorithm that has no network, it observes all of them."""
-    return stack.common.algorithm_info.features or observations.FEATURES
-
-
 def spaces(stack: Stack) -> Spaces:
     """Make new spaces for an agent of the stack's first run."""
-    every_state = stack.graphs[0].states
-    highest = observations.table(every_state, cooperation=1.0, features=feature_count(stack)).max(axis=0)
-    return Spaces(observation=gym.spaces.Box(np.zeros_like(highest), highest), action=gym.spaces.Discrete(2))
+    settings = stack.common
+    strategy_count = len(settings.game_info.strategies)
+    action = gym.spaces.Discrete(strategy_count)
+    if settings.observe != NONE:
+        features = ObservedRun(stack, 0, PayRules(stack)).features
+        return Spaces(gym.spaces.Box(-np.inf, np.inf, (features,), np.float32), action)
+    highest_degree = stack.graphs[0].distinct_degrees[-1]
+    highest_of_one_strategy = [1, highest_degree, 1, 1][: observations.features_per_strategy(settings)]
+    highest = np.array(highest_of_one_strategy * (strategy_count - 1), np.float32)
+    return Spaces(gym.spaces.Box(np.zeros_like(highest), highest), action)
 
 
 def observe(stack: Stack, strategies: np.ndarray) -> np.ndarray:
-    """Return every agent's observation as [agents, features], for a stack of one run."""
+    """Return every agent's observation as [agents, features], for one run of a built-in game with two strategies."""
     graph = stack.graphs[0]
     agent_states = graph.states.at(graph.states_of(strategies))
-    return observations.table(agent_states, strategies.mean(), feature_count(stack))
+    return observations.table(agent_states, strategies.mean(), observations.feature_count(stack.common))
 
 
-def strategies_of(actions: Mapping[Any, Any], agents: Sequence[Any]) -> np.ndarray:
+def strategies_of(actions: Mapping[Any, Any], agents: Sequence[Any], stack: Stack) -> np.ndarray:
     """Turn actions by agent into an array in the order of `agents`. Refuse a missing or unknown action."""
+    allowed = tuple(range(len(stack.common.game_info.strategies)))
     for agent in agents:
-        if actions.get(agent) not in (0, 1):
-            raise SpggError(f"Agent {agent} has the action {actions.get(agent)!r}. Give every agent 0 or 1.")
+        if actions.get(agent) not in allowed:
+            wanted = " or ".join(map(str, allowed))
+            raise SpggError(f"Agent {agent} has the action {actions.get(agent)!r}. Give every agent {wanted}.")
     return np.array([actions[agent] for agent in agents], np.uint8).ravel()
 
 

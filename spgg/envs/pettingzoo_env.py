@@ -1,5 +1,6 @@
 """The game as a PettingZoo `ParallelEnv`. It needs neither Ray nor PyTorch."""
 
+import copy
 from collections.abc import Mapping
 from typing import Any, ClassVar, Unpack, overload
 
@@ -11,6 +12,8 @@ from spgg.errors import SpggError
 from spgg.inputs.grid import stack_from
 from spgg.model import rewards
 from spgg.model.keywords import RunKeywords
+from spgg.stacks.general_runs import PayRules
+from spgg.stacks.observed_runs import ObservedRun
 from spgg.stacks.stack import Stack
 from spgg.stacks.whole_lattice_terms import WholeLatticeTerm
 
@@ -21,7 +24,8 @@ except ImportError:
 
 Observations = dict[str, np.ndarray]
 Infos = dict[str, dict[str, Any]]
-_LETTERS = "DC"  # for strategies 0 and 1
+_LETTERS = "DC"  # for the two strategies of the built-in games
+_DIGITS = "0123456789abcdef"  # for named strategies
 
 
 class LatticeEnv(ParallelEnv[str, np.ndarray, int]):
@@ -31,6 +35,9 @@ class LatticeEnv(ParallelEnv[str, np.ndarray, int]):
     strategy, its number of cooperating neighbours, the global share of cooperators, and the share among its
     neighbours. Action 1 cooperates and action 0 defects. PettingZoo has no callbacks, so the rewards include every
     term. An episode is truncated after `steps` steps.
+
+    In a game with more strategies, an action is a strategy's number, and an agent observes those four numbers for each
+    strategy but the first. The setting `observe` replaces the observation.
 
     Args:
         stack: The one run to play.
@@ -42,22 +49,33 @@ class LatticeEnv(ParallelEnv[str, np.ndarray, int]):
     def __init__(self, stack: Stack, render_mode: str | None) -> None:
         self._stack = stack
         self._graph = stack.graphs[0]
-        self._game = stack.common.make_game()
-        self._whole_lattice_term = WholeLatticeTerm(stack) if stack.whole_lattice else None
         self._episodes = per_agent.Episodes(stack)
-        self._strategies = stack.start(0)
-        self._time = 0
+        self._begin(stack.start(0))
+        self._common_spaces = per_agent.spaces(stack)
         self._spaces: dict[str, per_agent.Spaces] = {}
 
         self.render_mode = render_mode
         self.possible_agents = [f"agent_{index}" for index in range(self._graph.agents)]
         self.agents: list[str] = []
-        self.state_space = gym.spaces.Box(0, 1, self._graph.shape, np.uint8)
+        highest_strategy = len(stack.common.game_info.strategies) - 1
+        self.state_space = gym.spaces.Box(0, highest_strategy, self._graph.shape, np.uint8)
+
+    def _begin(self, strategies: np.ndarray) -> None:
+        """Begin an episode. Any function of the user's that has a memory begins afresh."""
+        self._strategies = strategies
+        self._time = 0
+        self._general_run = None
+        self._whole_lattice_term = None
+        episode = (self._episodes.seed, strategies)
+        if self._stack.uses_general_engine:
+            self._general_run = ObservedRun(self._stack, 0, PayRules(self._stack), episode=episode)
+        elif self._stack.whole_lattice:
+            self._whole_lattice_term = WholeLatticeTerm(self._stack, begun=episode)
 
     def _spaces_of(self, agent: str) -> per_agent.Spaces:
         """Return an agent's spaces. Agents do not share them, because users seed them one by one."""
         if agent not in self._spaces:
-            self._spaces[agent] = per_agent.spaces(self._stack)
+            self._spaces[agent] = copy.deepcopy(self._common_spaces)
         return self._spaces[agent]
 
     def observation_space(self, agent: str) -> gym.Space[Any]:
@@ -65,7 +83,7 @@ class LatticeEnv(ParallelEnv[str, np.ndarray, int]):
         return self._spaces_of(agent).observation
 
     def action_space(self, agent: str) -> gym.Space[Any]:
-        """Return this agent's two actions: 0 defects and 1 cooperates."""
+        """Return this agent's actions, which are the strategies' numbers. With two, 0 defects and 1 cooperates."""
         return self._spaces_of(agent).action
 
     def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Observations, Infos]:
@@ -78,10 +96,7 @@ class LatticeEnv(ParallelEnv[str, np.ndarray, int]):
         Returns:
             The observations and the empty infos, each by agent.
         """
-        self._strategies = self._episodes.start(seed)
-        self._time = 0
-        if self._whole_lattice_term:  # a term with memory begins afresh
-            self._whole_lattice_term = WholeLatticeTerm(self._stack, begun=(self._episodes.seed, self._strategies))
+        self._begin(self._episodes.start(seed))
         self.agents = list(self.possible_agents)
         return self._observations(), self._infos()
 
@@ -91,16 +106,18 @@ class LatticeEnv(ParallelEnv[str, np.ndarray, int]):
         """Let all agents act at once.
 
         Args:
-            actions: Every agent's action, 0 or 1.
+            actions: Every agent's action, which is the number of a strategy.
 
         Returns:
             The observations, rewards, terminations, truncations and infos, each by agent. No agent ever terminates.
 
         Raises:
-            SpggError: If an action is missing or is not 0 or 1, or if a reward term of yours fails.
+            SpggError: If an action is missing or is no strategy's number, or if a function of yours fails.
         """
-        self._strategies = per_agent.strategies_of(actions, self.possible_agents)
+        self._strategies = per_agent.strategies_of(actions, self.possible_agents, self._stack)
         self._time += 1
+        if self._general_run:
+            self._general_run.move(self._strategies, self._time)
         reward_by_agent = dict(zip(self.possible_agents, self._rewards().tolist(), strict=True))
         is_over = self._time >= self._stack.common.steps
         if is_over:
@@ -110,8 +127,10 @@ class LatticeEnv(ParallelEnv[str, np.ndarray, int]):
         return self._observations(), reward_by_agent, terminations, truncations, self._infos()
 
     def _rewards(self) -> np.ndarray:
+        if self._general_run:
+            return self._general_run.rewards()
         states = self._graph.states_of(self._strategies)
-        payoffs = self._game.payoffs(self._graph, self._strategies)
+        payoffs = self._stack.common.make_game().payoffs(self._graph, self._strategies)
         local_terms = self._stack.added(0)[states]
         whole_lattice_term: np.ndarray | float = 0.0
         if self._whole_lattice_term:
@@ -119,7 +138,11 @@ class LatticeEnv(ParallelEnv[str, np.ndarray, int]):
         return rewards.total(payoffs, local_terms, whole_lattice_term)
 
     def _observations(self) -> Observations:
-        return dict(zip(self.possible_agents, per_agent.observe(self._stack, self._strategies), strict=True))
+        if self._general_run:
+            observed = self._general_run.observations.by_agent()
+        else:
+            observed = per_agent.observe(self._stack, self._strategies)
+        return dict(zip(self.possible_agents, observed, strict=True))
 
     def _infos(self) -> Infos:
         return {agent: {} for agent in self.possible_agents}
@@ -129,8 +152,9 @@ class LatticeEnv(ParallelEnv[str, np.ndarray, int]):
         return self._strategies.reshape(self._graph.shape).copy()
 
     def render(self) -> str:
-        """Return the strategies as lines of text, with C for a cooperator and D for a defector."""
-        lines = ["".join(_LETTERS[strategy] for strategy in row) for row in np.atleast_2d(self.state())]
+        """Return the strategies as lines of text: C for a cooperator and D for a defector, or else their numbers."""
+        symbols = _DIGITS if self._stack.common.game_info.is_function else _LETTERS
+        lines = ["".join(symbols[strategy] for strategy in row) for row in np.atleast_2d(self.state())]
         return "\n".join(lines)
 
 

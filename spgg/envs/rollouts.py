@@ -20,7 +20,6 @@ import torch
 from ray.rllib.env.multi_agent_episode import MultiAgentEpisode
 from torch import Tensor
 
-from spgg.envs import per_agent
 from spgg.envs.rllib_env import SpatialPublicGoodsEnv
 from spgg.kernels import advantages, square_cells, square_step
 from spgg.model import codes, observations
@@ -163,7 +162,7 @@ class Trajectories(Rollout):
         """Convert an episode of RLlib's own runner into a rollout of one run, with a row for every state."""
         graph = env.stack.graphs[0]
         game = env.stack.common.make_game()
-        features = per_agent.feature_count(env.stack)
+        features = observations.feature_count(env.stack.common)
         agent_episodes = [episode.agent_episodes[agent] for agent in env.possible_agents]
 
         observed = np.stack([np.asarray(agent.get_observations()) for agent in agent_episodes], axis=1)

@@ -33,7 +33,7 @@ def strategy_of(state: State, agent: int) -> Any:
 
 
 @compiled
-def _count_neighbours(state: State, agent: int) -> None:
+def count_neighbours(state: State, agent: int) -> None:
     counts = state.counts
     first_count = agent * state.strategy_count
     for strategy in range(state.strategy_count):
@@ -46,7 +46,7 @@ def _count_neighbours(state: State, agent: int) -> None:
 def _read_make_up(state: State, host: int) -> None:
     """Put the make-up of this host's group in `state.make_up`."""
     if not state.counts_are_current and state.rows[host] != UNLISTED:
-        _count_neighbours(state, host)
+        count_neighbours(state, host)
     for strategy in range(state.strategy_count):
         state.make_up[strategy] = state.counts[host * state.strategy_count + strategy]
     state.make_up[strategy_of(state, host)] += 1
@@ -166,7 +166,7 @@ def payoff(state: State, agent: int) -> float:
 
 
 @inlined
-def _local_terms(state: State, agent: int) -> tuple[float, float, float]:
+def local_terms_of(state: State, agent: int) -> tuple[float, float, float]:
     """Return an agent's punishment (equation 11), its cost, and the user's local term. The counts must be current."""
     own = strategy_of(state, agent)
     cooperating_neighbours = 0
@@ -186,7 +186,7 @@ def _local_terms(state: State, agent: int) -> tuple[float, float, float]:
 
 @compiled
 def _sum_of_local_terms(state: State, agent: int) -> float:
-    punishment, punishment_cost, custom = _local_terms(state, agent)
+    punishment, punishment_cost, custom = local_terms_of(state, agent)
     return punishment + punishment_cost + custom
 
 
@@ -230,7 +230,7 @@ def fill_payoffs(state: State, payoffs: np.ndarray) -> None:
 @compiled
 def fill_local_terms(state: State, punishments: np.ndarray, costs: np.ndarray, customs: np.ndarray) -> None:
     for agent in range(state.agents):
-        punishments[agent], costs[agent], customs[agent] = _local_terms(state, agent)
+        punishments[agent], costs[agent], customs[agent] = local_terms_of(state, agent)
 
 
 @compiled
@@ -275,7 +275,7 @@ def fill_means(state: State, means: np.ndarray) -> None:
     all_custom = 0.0
     if state.has_local_terms:
         for agent in range(state.agents):
-            punishment, punishment_cost, custom = _local_terms(state, agent)
+            punishment, punishment_cost, custom = local_terms_of(state, agent)
             all_punishment += punishment
             all_cost += punishment_cost
             all_custom += custom
@@ -322,7 +322,7 @@ def _find_row(state: State, host: int) -> None:
     degree = np.int64(links.degrees[host])
     if degree + 1 > state.largest_listed_group:
         state.rows[host] = UNLISTED
-        _count_neighbours(state, host)
+        count_neighbours(state, host)
     else:
         start = links.starts[host]
         state.rows[host] = _row_from_members(state.place_values, state.strategies, links.ends, host, start, degree)

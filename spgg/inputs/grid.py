@@ -17,7 +17,7 @@ from spgg.inputs import choices, parameters
 from spgg.inputs.network_options import NetworkOptions
 from spgg.model import game_kinds, graphs, start_names, starts, terms
 from spgg.model import settings as declared
-from spgg.model.functions import Function
+from spgg.model.functions import Function, ObservationFunction
 from spgg.model.names import FORMAT_1_SETTINGS, OURS, column
 from spgg.model.settings import FIELDS, MAX_SEED, Run, Settings
 from spgg.model.user_games import GameFunction
@@ -28,6 +28,7 @@ from spgg.stacks.whole_lattice_terms import WholeLatticeTerm
 MAX_POINTS = 100_000
 MAX_RUNS = 1_000_000
 DEFAULT_SEEDS = 10
+_PROBED_STEPS = 2
 NETWORK_OPTIONS = tuple(option.name for option in dataclasses.fields(NetworkOptions))
 
 
@@ -118,13 +119,16 @@ class Grid:
         return [Stack((Run(point, self.seeds[0]),), self.inputs) for point in first_and_last]
 
     def probe(self) -> None:
-        """Try the user's games, terms and warm starts, so that most mistakes show before a sweep starts."""
+        """Try the user's games, terms, observations and warm starts, so that most mistakes show at once."""
         for label, content in self.inputs.items():
             if isinstance(content, starts.WarmStart):
                 content.only(self.seeds)  # which refuses a seed that it has no policy for
             elif isinstance(content, GameFunction):
                 for stack in self.ends(label):
                     _probe_general_run(stack)
+            elif isinstance(content, ObservationFunction):
+                for stack in self.ends(label):
+                    first_observations(stack)
             elif isinstance(content, terms.Term) and content.whole_lattice:
                 for stack in self.ends(label):
                     if stack.uses_general_engine:
@@ -210,6 +214,22 @@ def _probe_general_run(stack: Stack) -> None:
         run.population.game.probe(run.graph())
     run.pay(0)
     run.rewards()
+
+
+def first_observations(stack: Stack) -> list[np.ndarray]:
+    """What the agents of a stack's one run observe over a few steps of random actions. It needs no learner."""
+    from spgg.stacks.general_runs import PayRules  # late, with Numba
+    from spgg.stacks.observed_runs import ObservedRun
+
+    run = ObservedRun(stack, 0, PayRules(stack))
+    if stack.common.warm_start in stack.inputs:
+        stack.inputs[stack.common.warm_start].only([run.seed]).check_shape(stack.common, run.features)
+    random = np.random.default_rng(0)
+    observed = [run.observations.by_agent()]
+    for step in range(1, min(_PROBED_STEPS, stack.common.steps) + 1):
+        actions = random.integers(run.population.strategy_count, size=run.population.agents, dtype=np.uint8)
+        observed.append(run.move(actions, step).after.by_agent())
+    return observed
 
 
 def _probe_whole_lattice_term(term: terms.Term, stack: Stack) -> None:

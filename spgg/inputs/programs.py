@@ -51,6 +51,7 @@ class Traits(NamedTuple):
     imported_inside: list[str]
     possible_paths: list[str]
     changing_methods: list[str]  # those that it calls to change its world
+    reads_device: bool
 
     @classmethod
     def of(cls, found: Dependencies) -> "Traits":
@@ -62,6 +63,7 @@ class Traits(NamedTuple):
             imported_inside=sorted(found.imported_inside),
             possible_paths=sorted(found.possible_paths),
             changing_methods=scenes.changing_methods(found.attributes),
+            reads_device="device" in found.attributes,
         )
 
 

@@ -278,7 +278,7 @@ class UserTerm(UserFunction, Term):
             Term(copy.function, self.name).probe(settings)
 
 
-class UserRule(UserFunction, ObservationFunction, Rule):
+class UserRule(UserFunction, Rule):
     """A rule of the user's."""
 
     PREFIX = catalogue.USERS
@@ -287,6 +287,11 @@ class UserRule(UserFunction, ObservationFunction, Rule):
     def changing_methods(self) -> list[str]:
         """The methods that it calls to change its world, such as `one_by_one`."""
         return self.program.traits.changing_methods
+
+    @property
+    def reads_device(self) -> bool:
+        """Whether its code may read `world.device`, and so can use a GPU."""
+        return self.program.traits.reads_device
 
 
 class UserGame(UserFunction, GameFunction):

@@ -6,7 +6,7 @@ For observations x, the network has two hidden layers and three outputs:
     h₂ = relu(h₁·W₂ + b₂)
     (logit of defecting, logit of cooperating, value) = h₂·W₃ + b₃
 
-All arrays are float32:
+A game with more strategies has a logit for each. All arrays are float32:
 
 - `weights` and `gradients` are [runs, parameters]. A run's row holds W₁, b₁, W₂, b₂, W₃ and b₃ in that order, with
   each matrix as [inputs, outputs].
@@ -29,6 +29,7 @@ OUTPUTS = 3
 BETAS = (0.9, 0.999)  # Adam's β₁ and β₂
 EPSILON = 1e-8  # Adam's ε
 _ZERO = np.float32(0)
+_BLOCK_ROWS = 256  # their activations fit in the processor's cache
 
 
 class _Layer(NamedTuple):
@@ -53,7 +54,8 @@ def _layers(parameters: np.ndarray, features: int, width: int) -> tuple[_Layer, 
     third_start = second_start + (width + 1) * width
     first = _layer(parameters, np.int64(0), features, width)
     second = _layer(parameters, second_start, width, width)
-    third = _layer(parameters, third_start, width, np.int64(OUTPUTS))
+    outputs = (parameters.size - third_start) // (width + 1)
+    third = _layer(parameters, third_start, width, outputs)
     return first, second, third
 
 
@@ -165,6 +167,41 @@ def _shortened(activations: np.ndarray, row_count: int) -> np.ndarray:
     """Return the start of one run's activations as those of a stack of one run, with only this many rows."""
     width = activations.shape[2]
     return activations.reshape(-1)[: 2 * row_count * width].reshape(1, 2, row_count, width)
+
+
+@kernel
+def forward_in_blocks(weights: np.ndarray, observations: np.ndarray, width: int, output_count: int) -> np.ndarray:
+    """Return the outputs of one run, for any number of rows. The arrays here have no axis for the run."""
+    rows, features = observations.shape
+    first, second, third = _layers(weights, features, width)
+    hidden = np.empty((2, min(rows, _BLOCK_ROWS), width), np.float32)
+    outputs = np.empty((rows, output_count), np.float32)
+    for start in range(0, rows, _BLOCK_ROWS):
+        block = observations[start : start + _BLOCK_ROWS]
+        first_hidden = hidden[0, : len(block)]
+        second_hidden = hidden[1, : len(block)]
+        _apply(first, block, True, first_hidden)
+        _apply(second, first_hidden, True, second_hidden)
+        _apply(third, second_hidden, False, outputs[start : start + _BLOCK_ROWS])
+    return outputs
+
+
+@kernel
+def backward_in_blocks(
+    weights: np.ndarray, observations: np.ndarray, width: int, errors: np.ndarray, gradient: np.ndarray
+) -> None:
+    """Add one run's gradient to `gradient`. Computing a block's activations again is quicker than keeping them all."""
+    rows, features = observations.shape
+    block_gradient = np.empty((1, weights.size), np.float32)
+    run_weights = weights.reshape(1, -1)
+    for start in range(0, rows, _BLOCK_ROWS):
+        block = observations[start : start + _BLOCK_ROWS].reshape(1, -1, features)
+        block_errors = errors[start : start + _BLOCK_ROWS].reshape(1, -1, errors.shape[1])
+        activations = np.empty((1, 2, block.shape[1], width), np.float32)
+        forward(run_weights, block, activations, np.empty_like(block_errors))
+        backward(run_weights, block, activations, block_errors, block_gradient)
+        for index in range(weights.size):
+            gradient[index] += block_gradient[0, index]
 
 
 @kernel

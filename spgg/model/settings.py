@@ -334,7 +334,12 @@ def _check_start(values: Mapping[str, Any]) -> None:
 
 
 def _check_sampler(values: Mapping[str, Any]) -> None:
-    """Refuse more agents than RLlib's own runner can step."""
+    """Refuse what RLlib's own runner cannot step."""
+    is_like_the_paper = values["groups"] == "all" and not game_kinds.kind(values["game"]).is_function
+    if values["sampler"] == "per-agent" and not (is_like_the_paper and values["observe"] == NONE):
+        raise SpggError(
+            "sampler cannot be per-agent with named strategies, groups=own or your own observation. Use pooled."
+        )
     if graphs.topology(values["graph"]).is_lattice:
         name, agents = "size", values["size"] ** 2
     else:

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from spgg.errors import SpggError
-from spgg.model import catalogue, start_names, streams
+from spgg.model import catalogue, observations, start_names, streams
 from spgg.model.game_kinds import TWO_STRATEGIES
 from spgg.model.graphs import Graph
-from spgg.model.settings import Settings, digest
+from spgg.model.settings import NONE, Settings, digest
 
 ANY_SEED = -1  # stands for the seed of a policy from which every run begins
 
@@ -99,11 +99,26 @@ class WarmStart:
     def check(self, settings: Settings) -> None:
         """Refuse a grid point whose network has another shape."""
         same_inputs = catalogue.of(self.algorithm).features == settings.algorithm_info.features
-        if not same_inputs or self.hidden != settings.hidden:
+        has_built_in_observation = settings.observe == NONE
+        if (has_built_in_observation and not same_inputs) or self.hidden != settings.hidden:
             raise SpggError(
                 f"The warm start is a {self.algorithm} network of width {self.hidden}, which does not fit "
                 f"{settings.algorithm} with hidden={settings.hidden}. Use the stored run's algorithm and width."
             )
+        if has_built_in_observation:
+            self.check_shape(settings, observations.feature_count(settings))
+
+    def check_shape(self, settings: Settings, features: int) -> None:
+        """Refuse a grid point that observes another number of features, or has another number of strategies."""
+        hidden = settings.hidden
+        strategy_count = len(settings.game_info.strategies)
+        needed = (features + 1) * hidden + (hidden + 1) * hidden + (hidden + 1) * (strategy_count + 1)
+        for weights in self.weights.values():
+            if len(weights) != needed:
+                raise SpggError(
+                    f"The warm start has {len(weights):,} weights, and a network for {features} features and "
+                    f"{strategy_count} strategies needs {needed:,}. Use the stored run's game and observation."
+                )
 
     @property
     def files(self) -> dict[str, bytes]:

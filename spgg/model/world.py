@@ -12,6 +12,7 @@ from spgg.model.graphs import Graph
 from spgg.model.scenes import AgentsByState, Scene, TwoStrategyScene
 
 if TYPE_CHECKING:
+    import torch
     from scipy import sparse
 
 MOST_SERIES = 32
@@ -37,10 +38,11 @@ class World:
         random: A NumPy generator that depends on the run's seed alone.
     """
 
-    def __init__(self, graph: Graph, random: np.random.Generator) -> None:
+    def __init__(self, graph: Graph, random: np.random.Generator, device: str = "cpu") -> None:
         self.agents: int = graph.agents
         self.step: int = 0
         self.random: np.random.Generator = random
+        self._device = device
         self._first_graph = graph
         self._arrays: dict[str, np.ndarray] = {}  # those that have been read since the agents last changed
         self._graph_arrays: dict[str, Any] = {}  # those that have been read since the links last changed
@@ -107,6 +109,13 @@ class World:
     def adjacency(self) -> "sparse.csr_array":
         """The graph as a sparse matrix, with a 1 for each pair of neighbours."""
         return self._of_graph("adjacency", _read_only_adjacency)
+
+    @property
+    def device(self) -> "torch.device":
+        """Where a rule should keep its tensors: the trial's GPU if it has one, and otherwise the CPU."""
+        import torch
+
+        return torch.device(self._device)
 
     def neighbour_sum(self, values: ArrayLike) -> np.ndarray:
         """For each agent, the sum of `values` over its neighbours.

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from spgg.model import game_kinds
 from spgg.model.catalogue import Engine
+from spgg.model.settings import NONE
 from spgg.model.world import DEGREE_SERIES
 from spgg.stacks.stack import Stack
 
@@ -68,8 +69,8 @@ def _stored_steps(stack: Stack) -> int:
 
 
 def _runs_users_generator(stack: Stack) -> bool:
-    """Return whether each run keeps a generator of the user's going, as its rule, its game or a reward term."""
-    if game_kinds.has_memory(stack.common.game):
+    """Return whether each run keeps a generator of the user's going, as its rule, game, observation or reward term."""
+    if game_kinds.has_memory(stack.common.game) or stack.common.observe != NONE:
         return True
     if stack.common.algorithm_info.engine is Engine.USERS_RULE:
         return True
@@ -114,6 +115,12 @@ def memory(stack: Stack, gpu: bool = False) -> Bytes:
     if settings.sampler == "per-agent":  # RLlib keeps an episode for every agent
         return Bytes(agents * (20_000 + 3000 * rollout), per_run)
 
+    if stack.uses_general_engine:  # each step keeps every agent's action, reward and row
+        per_run += agents * 24 * (rollout + 1)
+        if settings.observe != NONE:  # of unknown width, and perhaps with a row for every agent
+            per_run += agents * 64 * (rollout + 1)
+        return Bytes(per_stack + agents * (32 + 16 * rollout), per_run)
+
     # A single step with local terms is pooled at once. Otherwise each agent's steps are kept until the update.
     kept_steps = rollout if rollout > 1 or stack.whole_lattice else 0
     if gpu:  # tensor code holds several int64 or float64 arrays per agent at once
@@ -142,6 +149,11 @@ def seconds(stack: Stack) -> Seconds:
 
     if settings.sampler == "per-agent":
         return Seconds(per_stack=0.0, per_run=settings.steps * agents * 5e-4)
+
+    if stack.uses_general_engine:
+        seconds_per_agent = 25 * _NANOSECOND if settings.observe != NONE else 10 * _NANOSECOND
+        seconds_per_step = 1e-4 * settings.epochs + agents * seconds_per_agent
+        return Seconds(per_stack=settings.steps * 1e-4, per_run=drawing_the_network + settings.steps * seconds_per_step)
 
     keeps_each_agent = settings.rollout > 1 or stack.whole_lattice
     playing = (agents * (10 if keeps_each_agent else 0.1) + 2 * visited_edges) * _NANOSECOND

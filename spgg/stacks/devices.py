@@ -1,11 +1,8 @@
-"""Which code runs on a device, and on how many threads.
+"""Which code runs on a device.
 
 A learner's work exists in three versions. The *compiled* one is in Numba, for CPUs. The *fused* one is in Triton, for
 GPUs. The *plain* one is PyTorch's tensor code: it serves whatever the others do not, and they are tested against it.
 """
-
-from collections.abc import Iterator
-from contextlib import contextmanager
 
 import torch
 
@@ -43,21 +40,3 @@ def populations(stack: Stack, device: torch.device) -> Populations:
     if compiled(device):
         return CompiledSquarePopulations(stack, device)
     return SquarePopulations(stack, device)
-
-
-@contextmanager
-def one_thread() -> Iterator[None]:
-    """Hold PyTorch to one thread, and give the user's own number back afterwards. This also works as a decorator.
-
-    PyTorch's pool of threads does not survive a fork. Once a parent has used the pool, a forked child that uses it
-    waits forever. With one thread the pool is never used, and a learner's tensors are too small to gain from it.
-    """
-    users_threads = torch.get_num_threads()
-    if users_threads == 1:
-        yield
-        return
-    torch.set_num_threads(1)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(users_threads)

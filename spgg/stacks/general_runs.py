@@ -152,7 +152,8 @@ class GeneralRun(PopulationScene):
 
     def begin(self, generator: Any, purpose: int) -> RunningFunction:
         """Start one of the user's generators for this run. `purpose` names its random stream."""
-        running = RunningFunction(generator, Run(self.settings, self.seed), self.stack.graphs[self.place], purpose)
+        run = Run(self.settings, self.seed)
+        running = RunningFunction(generator, run, self.stack.graphs[self.place], purpose, self.stack.device)
         running.world._further_series = self.stack.further_series
         return running
 

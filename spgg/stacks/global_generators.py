@@ -50,6 +50,9 @@ def _controls() -> dict[str, _Controls]:
     torch_generator = getattr(sys.modules.get("torch"), "default_generator", None)
     if torch_generator is not None:
         controls["torch"] = _Controls(torch_generator.manual_seed, torch_generator.get_state, torch_generator.set_state)
+        cuda = sys.modules["torch"].cuda
+        if cuda.is_initialized():
+            controls["torch's GPU"] = _Controls(cuda.manual_seed, cuda.get_rng_state, cuda.set_rng_state)
     helpers = sys.modules.get("numba._helperlib")
     if helpers is not None:
         controls["numba's numpy"] = _numba_controls(helpers, helpers.rnd_get_np_state_ptr(), offset=1)

@@ -81,18 +81,25 @@ def network_picture(strategies: np.ndarray, degrees: np.ndarray) -> np.ndarray:
     return bars[(centres * len(bars)).astype(int)].T
 
 
+def _degrees_at(stack: Stack, history: History, step: int, run: int) -> np.ndarray:
+    """Return each agent's degree at one of a run's snapshots, by which its rule may have changed the links."""
+    first_graph = stack.graphs[run]
+    if (step, run) not in history.links:
+        return first_graph.degrees
+    return np.bincount(history.links[step, run].ravel(), minlength=first_graph.agents)
+
+
 def pictures(stack: Stack, history: History, after: int) -> dict[str, dict[int, np.ndarray]]:
     """Return pictures of the stack's watched runs, by grid point and step, for the frames after step `after`."""
     steps = [step for step in history.snapshots if step > after and step in stack.frames]
     by_point = {}
     for index in stack.watched:
-        graph = stack.graphs[index]
         frames = {}
         for step in steps:
             strategies = history.snapshot(step, index)
             if stack.common.topology.is_lattice:
                 frames[step] = lattice_picture(strategies, stack.common.size)
             else:
-                frames[step] = network_picture(strategies, graph.degrees)
+                frames[step] = network_picture(strategies, _degrees_at(stack, history, step, index))
         by_point[stack.runs[index].settings.id] = frames
     return by_point

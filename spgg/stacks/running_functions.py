@@ -16,6 +16,7 @@ from spgg.model.scenes import AgentsByState, RunIsOver, Scene
 from spgg.model.settings import Run
 from spgg.model.world import MOST_SERIES, World
 from spgg.stacks import global_generators
+from spgg.stacks.threads import one_thread
 
 SomeFunction = TypeVar("SomeFunction", bound=Function)
 
@@ -39,9 +40,9 @@ def load_for_run(function: SomeFunction, seed: int, purpose: int) -> SomeFunctio
 class RunningFunction:
     """A user's generator with the world that it sees. `purpose` names its random stream, such as `streams.RULE`."""
 
-    def __init__(self, function: Function, run: Run, graph: Graph, purpose: int) -> None:
+    def __init__(self, function: Function, run: Run, graph: Graph, purpose: int, device: str = "cpu") -> None:
         self.function = load_for_run(function, run.seed, purpose)
-        self.world = World(graph, streams.generator(run.seed, purpose))
+        self.world = World(graph, streams.generator(run.seed, purpose), device)
         world_argument = function.supplied()[0]
         arguments = {world_argument: self.world} | function.values(run.settings)
         self._generator = self.function.function(**arguments)
@@ -51,7 +52,7 @@ class RunningFunction:
     @contextmanager
     def in_hand(self) -> Iterator[None]:
         """The run's turn: its modules, its folder and its global generators are in place. Call `resume` inside."""
-        with self.function.surroundings(), self._global_generators.in_place():
+        with self.function.surroundings(), self._global_generators.in_place(), one_thread():
             yield
 
     def resume(self, step: int, scene: Scene | AgentsByState, may_end: bool = False) -> tuple[Any, dict[str, float]]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from spgg.errors import SpggError
 from spgg.model import graphs, rewards, starts
+from spgg.model.functions import Function
 from spgg.model.graphs import Graph
 from spgg.model.settings import Run, Settings
 from spgg.model.starts import WarmStart
@@ -41,6 +42,7 @@ class Stack:
     frames: frozenset[int] = frozenset()
     keep_every: int = 1
     watched: tuple[int, ...] = ()  # the runs whose frames TensorBoard shows
+    device: str = "cpu"  # what a user's rule gets as `world.device`
 
     @classmethod
     def of(cls, runs: Sequence[Run], inputs: Mapping[str, Any], keep_every: int = 1) -> "Stack":
@@ -82,6 +84,12 @@ class Stack:
         return frozenset(rule.changing_methods) if rule else frozenset()
 
     @property
+    def rule_reads_device(self) -> bool:
+        """Whether the runs have a rule of the user's that can use a GPU."""
+        rule = self.inputs.get(self.common.algorithm)
+        return rule is not None and rule.reads_device
+
+    @property
     def may_end_early(self) -> bool:
         return "end_run" in self._changing_methods
 
@@ -114,6 +122,12 @@ class Stack:
                 made[key] = graph_of(run, self.inputs)
             by_run.append(made[key])
         return by_run
+
+    def refuse_memory(self) -> None:
+        """Refuse to go on from a checkpoint if any of the user's functions is a generator."""
+        for content in self.inputs.values():
+            if isinstance(content, Function) and content.is_generator:
+                raise content.error("keeps its memory in a generator, which no checkpoint holds. Train from the start.")
 
     def each(self, name: str) -> np.ndarray:
         """Each run's value of a setting."""

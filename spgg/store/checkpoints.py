@@ -20,6 +20,8 @@ import numpy as np
 from spgg import __version__
 from spgg.errors import SpggError
 from spgg.file_names import path_of
+from spgg.model import game_kinds, observations
+from spgg.model.names import short_name
 from spgg.model.settings import NONE, Run, Settings
 from spgg.model.starts import StartFile
 from spgg.model.user_networks import UserNetwork
@@ -88,12 +90,13 @@ def load_stack(folder: Path) -> tuple[Stack, dict[str, Any]]:
     """Rebuild the stack that a checkpoint was saved from, and return it with the header.
 
     Raises:
-        SpggError: If the checkpoint cannot be read, or its runs need a reward term of the user's.
+        SpggError: If the checkpoint cannot be read, or its runs need a function of the user's.
     """
     runs, header, state = _read(folder)
     common = runs[0].settings
-    if common.reward != NONE:
-        raise SpggError(f"{folder} was trained with your reward term {common.reward}. {REBUILD}")
+    for noun, label in (("reward term", common.reward), ("game", common.game), ("observation", common.observe)):
+        if label != NONE and label not in game_kinds.GAMES:
+            raise SpggError(f"{folder} was trained with your {noun} {short_name(label)}. {REBUILD}")
     inputs: dict[str, Any] = {}
     for run in runs:
         if run.settings.start.startswith("file:"):
@@ -121,5 +124,8 @@ def _describe_shapes(runs: Sequence[Run]) -> str:
     """Put into words all that fixes the shapes of a stack's arrays."""
     settings = runs[0].settings
     size = settings.size if settings.topology.is_lattice else settings.agents
-    features = settings.algorithm_info.features
-    return f"{len(runs)} run(s) on {settings.graph} of size {size}, with {features} inputs and width {settings.hidden}"
+    inputs = f"{observations.feature_count(settings)} inputs" if settings.observe == NONE else "your observation"
+    shapes = f"{len(runs)} run(s) on {settings.graph} of size {size}, with {inputs} and width {settings.hidden}"
+    if settings.game_info.is_function:
+        shapes += f", and the strategies {', '.join(settings.game_info.strategies)}"
+    return shapes

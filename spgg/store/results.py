@@ -304,7 +304,8 @@ class Results:
     def policies(self, runs: Runs | None = None) -> pd.DataFrame:
         """The learners' final probability of cooperating, in the column `chance`.
 
-        There is a row for each `run`, own `strategy`, number of cooperating `neighbours` and `degree`.
+        There is a row for each `run`, own `strategy`, number of cooperating `neighbours` and `degree`. Runs with named
+        strategies, `groups=own` or an observation of yours have no rows. Their policies are in `weights`.
 
         Args:
             runs: One run's id, several, or rows of `runs`. By default all runs.

@@ -73,6 +73,15 @@ def _fit_to_gpu(stack: Stack, gpu_share: float) -> list[Stack]:
     return fitted
 
 
+def _start_gpu() -> bool:
+    """Get PyTorch ready to use the GPU for a user's rule. Returns whether it has one."""
+    import torch
+
+    if torch.cuda.is_available():
+        torch.cuda.init()  # from then on, each run's seed also governs the GPU's generator
+    return torch.cuda.is_available()
+
+
 def _steps_per_iteration(stack: Stack) -> int | None:
     """Return the length of a learner's iteration. The other algorithms choose theirs."""
     if not stack.common.algorithm_info.uses_rllib:
@@ -140,7 +149,12 @@ def run(stack: Stack, gpus: float, node: str) -> Iterator[ProgressReport]:
     _import_libraries(stack)
     final = ProgressReport(share_done=1.0, done=True)
     stack_parts = [stack]
-    if gpus and training.can_use_gpu(stack):
+    if gpus and stack.rule_reads_device:
+        if _start_gpu():
+            final.device = "cuda"
+        else:
+            yield ProgressReport(notice="PyTorch finds no GPU. Install its CUDA build. `world.device` is the CPU.")
+    elif gpus and training.has_gpu_kernels(stack):
         try:
             stack_parts = _fit_to_gpu(stack, gpus)
             final.device = "cuda"

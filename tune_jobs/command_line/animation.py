@@ -1,11 +1,11 @@
-"""`spgg animate`: choose a stored run, play it again for its frames, and film it."""
+"""`spgg animate`: play a stored run again for its frames, and save them as an animation."""
 
 import os
-import shlex
 import shutil
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,95 +13,37 @@ import pandas as pd
 from spgg.algorithms import training
 from spgg.errors import SpggError
 from spgg.file_names import path_of
-from spgg.inputs import choices, user_code, warm_starts
-from spgg.model.catalogue import Engine
-from spgg.model.settings import NONE
-from spgg.model.starts import ANY_SEED, StartFile
-from spgg.model.terms import Term
+from spgg.general.population import Population
+from spgg.model import game_kinds, rewards
+from spgg.model.graphs import Graph, Network
+from spgg.stacks.general_runs import PayRules
 from spgg.stacks.stack import Stack
 from spgg.stacks.whole_lattice_terms import WholeLatticeTerm
-from spgg.store import columns
 from spgg.store.results import Results
 from tune_jobs import analyses
+from tune_jobs.command_line import stored_runs
 from tune_jobs.sweeps.console import Console
 
 
-def choose(results: Results, filters: Mapping[str, Any]) -> str:
-    """The run with the lowest seed, at the one grid point that the filters leave."""
-    runs = results.table.loc[results.select(**filters).index]
-    if runs.empty:
-        wanted = " ".join(f"{name}={value}" for name, value in filters.items())
-        raise SpggError(f"{results.path} has no run {'with ' + wanted if wanted else 'yet'}. See its runs.csv.")
-    if names := columns.varying(runs, columns.setting_columns(runs)):
-        example, public = runs.iloc[len(runs) // 2], columns.public_names(runs)
-        flags = " ".join(
-            f"--{public.get(name, name).replace('_', '-')} {shlex.quote(str(example[name]))}" for name in names
-        )
-        raise SpggError(
-            f"{runs['point'].nunique():,} grid points match. Choose one, as in `{flags}` or `--run {example['run']}`."
-        )
-    return str(runs["run"].iloc[0])
+class _Frame(NamedTuple):
+    """A run at one step."""
 
-
-def _inputs(results: Results, name: str, code: Mapping[str, str | None]) -> dict[str, Any]:
-    """What the run read. A local term is stored as its values. Other code runs only if the user names it."""
-    (settings, seed), inputs = results.run(name), results.inputs(name)
-    inputs[settings.start] = StartFile("", results.snapshots(name)[0])
-    if (table := results.term_table(name)) is not None:
-        stored = dict(zip(zip(*results.graph(name).states, strict=True), table, strict=True))
-        inputs[settings.reward] = Term(
-            lambda strategy, neighbours, own_degree: stored[strategy, neighbours, own_degree], ""
-        )
-    for setting, reference in code.items():
-        if reference:
-            function, label = user_code.from_file(reference, Path(), choices.CODE[setting]), getattr(settings, setting)
-            if function.label != label and not function.had_label(label, results.copies(label)):
-                raise SpggError(
-                    f"{reference} is {function.label}, and the run used {label}. Its copy is in the folder's inputs."
-                )
-            inputs[label] = function
-    for file in sorted(results.copies(settings.warm_start).glob("*.npz")):
-        if {seed, ANY_SEED} & (warm := warm_starts.read(str(file), Path())).weights.keys():
-            inputs[settings.warm_start] = warm
-    return inputs
-
-
-def _lacking(stack: Stack, folder: Path) -> str | None:
-    settings = stack.common
-    if settings.algorithm_info.engine is Engine.USERS_RULE and settings.algorithm not in stack.inputs:
-        return "to play the run again, name its rule with --rule."
-    if settings.reward not in (*stack.inputs, NONE):
-        return "to play the run again, name its reward term with --reward."
-    if settings.warm_start not in (*stack.inputs, NONE):
-        return f"the run's warm start is missing from {folder / 'inputs'}."
-    return None
-
-
-def _replay(stack: Stack, series: pd.DataFrame, console: Console) -> dict[int, np.ndarray] | None:
-    """None unless it repeats the stored run exactly. Another kind of processor may round differently."""
-    with console.diverting(Path(os.devnull)):
-        trainer = training.build(stack)
-        while not trainer.train()["done"]:
-            pass
-    if not np.array_equal(trainer.history.cooperation()[0, series["step"]], series["cooperation"]):
-        return None
-    return {
-        step: np.unpackbits(trainer.history.snapshots[step][0], count=stack.graphs[0].agents)
-        for step in sorted(stack.frames)
-    }
+    graph: Graph
+    strategies: np.ndarray
 
 
 def target(results: Results, run: str, out: str | None) -> Path:
+    """Return the file to write, or refuse a kind that cannot be made."""
     path = path_of(out) if out else results.path / "films" / f"{run}.gif"
     if path.suffix.lower() not in (".gif", ".mp4"):
-        raise SpggError(f"The film cannot be {out}. Give a file name that ends in .gif or .mp4.")
+        raise SpggError(f"The animation cannot be {out}. Give a file name that ends in .gif or .mp4.")
     if path.suffix.lower() == ".mp4" and not shutil.which("ffmpeg"):
         raise SpggError(f"{out} needs ffmpeg, which is not installed. Install it, or ask for a .gif.")
     return path
 
 
 def frame_steps(last: int, frames: int) -> list[int]:
-    """Every step at first, and then ever longer strides to the last."""
+    """Return the steps that get a frame: every step at first, and then ever longer strides to the last."""
     steps = [0, 1 if frames > 2 else last]
     while steps[-1] < last:
         growth = (last / steps[-1]) ** (1 / (frames - len(steps)))
@@ -109,29 +51,94 @@ def frame_steps(last: int, frames: int) -> list[int]:
     return steps
 
 
-def _rewards(stack: Stack, strategies: np.ndarray, step: int) -> np.ndarray:
-    """Without a term that has a memory: the frames between are not at hand."""
-    (graph,) = stack.graphs
-    states, payoffs = graph.states_of(strategies), stack.common.make_game().payoffs(graph, strategies)
+def _replayed_frames(stack: Stack, series: pd.DataFrame, console: Console) -> dict[int, _Frame] | None:
+    """Return None unless the replay repeats the stored run exactly. Another processor may round differently."""
+    with console.diverting(Path(os.devnull)):
+        trainer = training.build(stack)
+        while not trainer.train()["done"]:
+            pass
+    history = trainer.history
+    if not np.array_equal(history.cooperation()[0, series["step"]], series["cooperation"]):
+        return None
+    (first_graph,) = stack.graphs
+    frames = {}
+    for step in sorted(stack.frames):
+        graph = Network(history.links[step, 0], first_graph.agents) if (step, 0) in history.links else first_graph
+        frames[step] = _Frame(graph, history.snapshot(step, 0))
+    return frames
+
+
+def _rewards(stack: Stack, frame: _Frame, step: int) -> np.ndarray | None:
+    """Return each agent's payoff with its terms, or None if the game has a memory or its code is not at hand.
+
+    A term with a memory is left out, since the steps between the frames are not at hand. With named strategies or
+    changed links, so is any whole-lattice term.
+    """
+    settings = stack.common
+    graph, strategies = frame
+    game = settings.game_info
+    if game_kinds.has_memory(settings.game) or (game.build is None and settings.game not in stack.inputs):
+        return None
+    if stack.uses_general_engine or graph is not stack.graphs[0]:
+        pay_rules = PayRules(stack)
+        terms = pay_rules.local_terms(settings)
+        population = Population(
+            graph, pay_rules.game(settings), len(game.strategies), game.cooperative, strategies, terms
+        )
+        return population.rewards()
+
+    states = graph.states_of(strategies)
+    payoffs = settings.make_game().payoffs(graph, strategies)
+    whole_lattice_term: np.ndarray | float = 0.0
     if stack.term and stack.whole_lattice and not stack.term.is_generator:
-        return payoffs + stack.added(0)[states] + WholeLatticeTerm(stack).at(0, max(step, 1), states, payoffs.view)
-    return payoffs + stack.added(0)[states]
+        whole_lattice_term = WholeLatticeTerm(stack).at(0, max(step, 1), states, payoffs.copy)
+    return rewards.total(payoffs, stack.added(0)[states], whole_lattice_term)
 
 
-def animate(results: Results, name: str, path: Path, frames: int, fps: int, code: Mapping[str, str | None]) -> None:
-    console, run, series = Console(), results.run(name), results.series(name)
-    stack = Stack((run,), _inputs(results, name, code), frozenset(frame_steps(run.settings.steps, frames)))
-    title = f"{run.settings.describe()}, seed {run.seed}"
-    console.say(f"Filming {title}.")
-    shown = None if (reason := _lacking(stack, results.path)) else _replay(stack, series, console)
-    if shown is None:
-        shown = {step: cells.ravel() for step, cells in results.snapshots(name).items()}
-        reason = reason or "this processor does not repeat the run exactly."
-        console.say(f"Only the {len(shown)} stored snapshots are shown: {reason}")
+def _frames(results: Results, run_id: str, stack: Stack, console: Console) -> dict[int, _Frame]:
+    """Return the frames of a replay, or else the stored snapshots, and then say why."""
+    reason = stored_runs.lacking(stack, results.path)
+    if reason is None:
+        replayed = _replayed_frames(stack, results.series(run_id), console)
+        if replayed is not None:
+            return replayed
+        reason = "this processor does not repeat the run exactly."
+    changed_links = results.changed_links(run_id)
+    frames = {}
+    for step, strategies in results.snapshots(run_id).items():
+        graph = results.graph(run_id, step) if step in changed_links else stack.graphs[0]
+        frames[step] = _Frame(graph, strategies.ravel())
+    console.say(f"Only the {len(frames)} stored snapshots are shown: {reason}")
+    return frames
 
-    canvas = analyses.figures.agents.canvas(stack.graphs[0])
-    views = {
-        step: (canvas.shown(own), canvas.shown(_rewards(stack, own, step)), own.mean()) for step, own in shown.items()
-    }
-    analyses.animation.write(path, title, canvas, views, series.set_index("step")["cooperation"], fps)
-    console.say(f"Film:  {path}")
+
+def animate(results: Results, run_id: str, path: Path, frame_count: int, fps: int, code: Mapping[str, str]) -> None:
+    """Save an animation of a stored run. `code` has the user's files that the run needs, by setting."""
+    console = Console()
+    settings, seed = results.run(run_id)
+    stack = stored_runs.stack_of(results, run_id, code)
+    stack = replace(stack, frames=frozenset(frame_steps(settings.steps, frame_count)))
+    title = f"{analyses.labels.without_fingerprints(settings)}, seed {seed}"
+    console.say(f"Animating {title}.")
+    frames = _frames(results, run_id, stack, console)
+
+    game = settings.game_info
+    canvases = analyses.figures.agents.canvases([frame.graph for frame in frames.values()])
+    moments = {}
+    for step, frame in frames.items():
+        canvas = canvases[frame.graph]
+        paid = _rewards(stack, frame, step)
+        shares = np.bincount(frame.strategies, minlength=len(game.strategies)) / frame.graph.agents
+        moments[step] = analyses.animation.Moment(
+            canvas,
+            strategies=canvas.shown(frame.strategies),
+            payoffs=None if paid is None else canvas.shown(paid),
+            shares=shares,
+            cooperation=shares[np.array(game.cooperative)].sum(),
+        )
+
+    series = results.series(run_id).set_index("step")
+    series_of_strategy = dict(enumerate(game.strategies)) if game.is_function else {1: "cooperation"}
+    curves = pd.DataFrame({strategy: series[name] for strategy, name in series_of_strategy.items()})
+    analyses.animation.write(path, title, moments, curves, game.strategies, fps)
+    console.say(f"Animation:  {path}")

@@ -11,7 +11,7 @@ from spgg.inputs.grid import Grid
 from spgg.model.values import whole_number
 from spgg.store.results import load
 from tune_jobs import analyses
-from tune_jobs.command_line import animation
+from tune_jobs.command_line import animation, stored_runs
 from tune_jobs.command_line.flags import Preset
 from tune_jobs.sweeps import compute, jobs, study_files, thresholds
 
@@ -100,11 +100,7 @@ def animate(given: dict[str, Any]) -> None:
     frames_a_second = whole_number("fps", given.pop("fps"), 1, 50)
     results = load(given.pop("folder"))
     out = given.pop("out", None)
-    code = {
-        "reward": given.pop("reward", None),
-        # A parameter that is called `rule` wins that name.
-        "algorithm": given.pop("spgg_rule" if "rule" in results.runs else "rule", None),
-    }
-    run_id = animation.choose(results, given)
+    code = stored_runs.take_code(given, results)
+    run_id = stored_runs.choose(results, given)
     path = animation.target(results, run_id, out)
     animation.animate(results, run_id, path, frames, frames_a_second, code)

@@ -189,6 +189,8 @@ def _add_animation(parser: Parser) -> None:
     code = parser.add_argument_group("your own code, which is run only if you name it")
     code.add_argument("--reward", metavar="FILE.py:FUNCTION", help="The run's whole-lattice term")
     code.add_argument("--rule", metavar="FILE.py:FUNCTION", help="The run's rule")
+    code.add_argument("--game", metavar="FILE.py:FUNCTION", help="The run's game")
+    code.add_argument("--observe", metavar="FILE.py:FUNCTION", help="The run's observation")
 
 
 def for_commands() -> tuple[Parser, dict[str, Parser]]:

@@ -13,16 +13,14 @@ from PIL import Image
 from tensorboard.compat.proto.event_pb2 import Event, SessionLog
 from tensorboard.plugins.hparams import plugin_data_pb2
 
+from spgg.model.colours import STRATEGY_COLOURS
 from spgg.model.names import public_name
 from spgg.model.settings import Settings, applies
+from spgg.model.world import DEGREE_SERIES
 from spgg.stacks.progress import Curves
 from spgg.stacks.record import GAME_SERIES, SERIES
 
-# A colour for each of up to 16 strategies. Defectors are orange and cooperators blue, as in the report.
-PALETTE = tuple(
-    "#D55E00 #0072B2 #009E73 #F0E442 #CC79A7 #56B4E9 #E69F00 #000000 "
-    "#999999 #882255 #332288 #99DDAA #664400 #FFBBCC #225555 #AA44FF".split()
-)
+PALETTE = tuple(STRATEGY_COLOURS.values())
 _PICTURE_PIXELS = 300
 
 
@@ -73,18 +71,22 @@ def settings(point: Settings) -> bytes:
     return _record(event)
 
 
-def _tag(series: str) -> str:
+def _tag(series: str, point: Settings) -> str:
     """Return a series' name in TensorBoard, which groups its charts by the part before the slash."""
     if series in GAME_SERIES:
         return f"game/{series}"
     if series in SERIES:
         return f"learner/{series}"
+    if point.game_info.is_function and series in point.game_info.strategies:
+        return f"strategies/{series}"
+    if series in DEGREE_SERIES:
+        return f"graph/{series}"
     return f"own/{series}"
 
 
-def scalars(curves: Curves) -> bytes:
-    """Return an event for each step of the curves. Values that were not measured are left out."""
-    tags = [_tag(series) for series in curves.means]
+def scalars(point: Settings, curves: Curves) -> bytes:
+    """Return an event for each step of a grid point's curves. Values that were not measured are left out."""
+    tags = [_tag(series, point) for series in curves.means]
     values_by_step = np.transpose(list(curves.means.values())).tolist()
     records = []
     for step, values in zip(curves.steps.tolist(), values_by_step, strict=True):

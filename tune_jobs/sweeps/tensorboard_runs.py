@@ -15,6 +15,8 @@ from typing import Any
 
 import numpy as np
 
+from spgg.model.colours import STRATEGY_COLOURS
+from spgg.model.names import short_name
 from spgg.model.settings import Settings
 from spgg.stacks.progress import Curves, ProgressReport
 from spgg.stacks.record import SERIES, watched_steps
@@ -34,16 +36,24 @@ FRAMES = 10  # all that TensorBoard shows of a run
 # This page filters the runs, and so selects the pictures however many other runs there are.
 PICTURES_PAGE = "http://localhost:6006/#images&regexInput=pictures"
 
-_LATTICE_TAG = "lattice/blue cooperates"
-_NETWORK_TAG = "network/shares by degree, hubs at the right, blue cooperates"
 _LONGEST_NAME = 150
 
 
 def run_name(point: Settings) -> str:
     """Return a point's description as a folder name that any disk takes. If that loses anything, its id is added."""
     description = point.describe()
-    name = re.sub(r"[^\w=.+ -]", "_", description, flags=re.ASCII)[:_LONGEST_NAME]
+    shortened = description.replace(point.game, short_name(point.game))
+    name = re.sub(r"[^\w=.+ -]", "_", shortened, flags=re.ASCII)[:_LONGEST_NAME]
     return name if name == description else f"{name} {point.id}"
+
+
+def picture_tag(point: Settings) -> str:
+    """Return the title of a grid point's snapshots. It stands in for a legend, and names each strategy's colour."""
+    named_colours = zip(point.game_info.strategies, STRATEGY_COLOURS, strict=False)
+    legend = ", ".join(f"{colour} = {strategy}" for strategy, colour in named_colours)
+    if point.topology.is_lattice:
+        return f"lattice/{legend}"
+    return f"network/shares by degree, hubs at the right, {legend}"
 
 
 def _spread(ids: Sequence[str], count: int) -> list[str]:
@@ -156,7 +166,7 @@ class TensorBoardWriter:
             oldest_first = sorted(self.path.glob("pictures/*"), key=lambda folder: folder.stat().st_mtime_ns)
             for folder in oldest_first[:-MOST_WATCHED]:
                 shutil.rmtree(folder, ignore_errors=True)
-        tag = _LATTICE_TAG if point.topology.is_lattice else _NETWORK_TAG
+        tag = picture_tag(point)
         events = [tensorboard_events.snapshot(tag, step, strategies) for step, strategies in frames.items()]
         _append(self._picture_files[point.id], b"".join(events))
 
@@ -172,7 +182,7 @@ class TensorBoardWriter:
         if feed.task != task or not is_new.any():
             return
         new_means = {series: values[is_new] for series, values in curves.means.items()}
-        events = tensorboard_events.scalars(Curves(curves.runs, curves.steps[is_new], new_means))
+        events = tensorboard_events.scalars(point, Curves(curves.runs, curves.steps[is_new], new_means))
         if feed.file is None:
             feed.held_events.append(events)
         else:
@@ -189,7 +199,7 @@ class TensorBoardWriter:
                 feed.held_events.clear()
         for point_id in self._run_counts.keys() & set(failed):
             self._run_counts[point_id] = 0
-        stored_counts = results.runs["point"].value_counts(sort=False)
+        stored_counts = results.table["point"].value_counts(sort=False)
         outdated = [
             point_id for point_id, count in stored_counts.items() if self._run_counts.get(point_id, count) != count
         ]
@@ -200,7 +210,7 @@ class TensorBoardWriter:
 
     def _rewrite(self, results: Results, point_ids: Sequence[str]) -> None:
         """Write the curves of these points afresh, from their stored runs."""
-        runs = results.runs[results.runs["point"].isin(point_ids)]
+        runs = results.table[results.table["point"].isin(point_ids)]
         point_of_run = dict(zip(runs["run"], runs["point"], strict=True))
         names = [*SERIES, *results.recorded]
         sums: dict[str, Any] = {}  # by point: [series, watched steps]
@@ -215,7 +225,8 @@ class TensorBoardWriter:
             point_id = point_of_run[run_id]
             count = int(counts[point_id])
             means = dict(zip(names, sums[point_id] / count, strict=True))
-            self._open_curves(point, tensorboard_events.scalars(Curves(count, watched_steps(point.steps), means)))
+            curves = Curves(count, watched_steps(point.steps), means)
+            self._open_curves(point, tensorboard_events.scalars(point, curves))
             self._run_counts[point.id] = count
 
     def show(self, figures: Iterable[Path]) -> None:

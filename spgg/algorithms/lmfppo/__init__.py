@@ -7,5 +7,6 @@ Read the modules in this order:
 - `pooled_runner` samples a whole stack of runs on arrays. `per_agent` serves RLlib's own, much slower, sampler.
 - `pooling` turns a rollout into advantages, `learner` has the loss and the update, and `adam` the optimiser.
 - `compiled_update` is the same update without autograd. It is the one that a CPU runs.
+- `general_module` and `general_learner` are the network and the update for other games and observations.
 - `gpu_check` decides whether a GPU can be trusted.
 """

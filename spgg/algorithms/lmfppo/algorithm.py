@@ -22,14 +22,17 @@ from spgg import ray_internals
 from spgg.algorithms.lmfppo import gpu_check
 from spgg.algorithms.lmfppo.config import LMFPPOConfig
 from spgg.algorithms.lmfppo.module import POLICY
+from spgg.algorithms.lmfppo.pooled_runner import sample_general
 from spgg.envs.callbacks import CustomReward, UnbalancedPunishment, env_of
+from spgg.envs.general_rollouts import GeneralRollout
 from spgg.envs.rllib_env import SpatialPublicGoodsEnv
 from spgg.envs.rollouts import NO_OBSERVATION, Rollout, Trajectories, stack_padded
 from spgg.errors import SpggError
 from spgg.model import observations
 from spgg.model.graphs import States
-from spgg.stacks import devices
+from spgg.stacks.observed_runs import ObservedRun
 from spgg.stacks.record import LOSS_SERIES, History
+from spgg.stacks.threads import one_thread
 from spgg.stacks.whole_lattice_terms import WholeLatticeTerm
 from spgg.store import checkpoints
 
@@ -62,7 +65,7 @@ class LMFPPO(Algorithm):
         SpggError: If a setting is invalid, or the config asks for something that LMFPPO cannot do.
     """
 
-    @devices.one_thread()
+    @one_thread()
     def __init__(
         self, config: LMFPPOConfig | dict[str, Any] | None = None, env: str | type | None = None, **rllib_options: Any
     ) -> None:
@@ -101,13 +104,13 @@ class LMFPPO(Algorithm):
         self.learner = self.learner_group._learner
         # The sampler and the learner share one network, so no weights need to be sent between them.
         self.env_runner.module = self.learner.module
-        self.history = History(self.stack)
+        self.history = History(self.stack, records_the_start=not self.stack.uses_general_engine)
         self.environment = env_of(self.env_runner)
         self.environment.record_in(self.history)
 
     # Training
 
-    @devices.one_thread()
+    @one_thread()
     def step(self) -> dict[str, Any]:
         """Run one iteration and return its result. RLlib's `train` calls this."""
         result = super().step() | self.history.latest()
@@ -134,16 +137,18 @@ class LMFPPO(Algorithm):
         metric = (ENV_RUNNER_RESULTS, NUM_ENV_STEPS_SAMPLED_LIFETIME)
         self.metrics.log_value(metric, self.time - first_step, reduce="lifetime_sum")
 
-    def sample_and_learn(self, steps: int) -> tuple[Rollout, Tensor]:
+    def sample_and_learn(self, steps: int) -> tuple[Rollout | GeneralRollout, Tensor]:
         """Sample a rollout of `steps` steps and learn from it, all on the device. Return it with its losses."""
         try:
             # The agents keep their strategies through the reset. It only stops RLlib's runner from hoarding episodes.
             (sample,) = self.env_runner.sample(num_timesteps=steps, force_reset=True)
         except (RuntimeError, ValueError):
-            if self._policy_has_diverged():  # RLlib's own runner cannot sample from NaN
+            # RLlib's own runner cannot sample from NaN.
+            if self.stack.common.sampler == "per-agent" and self._policy_has_diverged():
                 raise SpggError(_DIVERGED) from None
             raise
-        rollout = sample if isinstance(sample, Rollout) else Trajectories.from_episode(sample, self.environment)
+        is_rollout = isinstance(sample, Rollout | GeneralRollout)
+        rollout = sample if is_rollout else Trajectories.from_episode(sample, self.environment)
         losses = self.learner.update(batch=rollout)
         return rollout, losses
 
@@ -154,12 +159,11 @@ class LMFPPO(Algorithm):
 
     def _record(self, term_means: Mapping[str, list[Tensor]], losses_by_step: list[Tensor]) -> None:
         """Add an iteration's steps to the history. The series are copied from the device only here."""
-        cooperation, payoff = self.environment.take_recorded_means()
         terms = {name: torch.cat(means, dim=1).cpu().numpy() for name, means in term_means.items()}
         losses = dict(zip(LOSS_SERIES, torch.stack(losses_by_step, dim=2).cpu().numpy(), strict=True))
         # In a first epoch the policy loss is 0, but for rounding noise.
         losses["policy_loss"] = losses["policy_loss"].round(12)
-        self.history.extend(cooperation, payoff, terms, losses)
+        self.environment.record(terms, losses)
 
     def _note_diverged_runs(self, last_losses: Tensor) -> None:
         """Mark a run as failed if a weight or its value loss is not finite. The other runs of the stack go on."""
@@ -180,12 +184,17 @@ class LMFPPO(Algorithm):
         """The user's reward term, if it is one that sees all agents."""
         return self.environment.whole_lattice_term
 
-    @devices.one_thread()
+    @property
+    def general_runs(self) -> dict[int, ObservedRun]:
+        """Each run by its place in the stack, if the general engine plays them."""
+        return self.environment.general_populations.runs
+
+    @one_thread()
     def strategies(self) -> np.ndarray:
         """Return every agent's present strategy, as [runs, agents]."""
-        return self.environment.populations.strategies()
+        return self.environment.strategies()
 
-    @devices.one_thread()
+    @one_thread()
     def evaluate(self, parallel_train_future: Future[Any] | None = None) -> dict[str, Any]:
         """Play `steps_per_iteration` steps from the start under the present policy, without disturbing the training.
 
@@ -197,20 +206,29 @@ class LMFPPO(Algorithm):
         """
         module = self.learner.module[POLICY]
         env = SpatialPublicGoodsEnv({"stack": self.stack}, self.environment.device)
+        history = History(self.stack, records_the_start=not self.stack.uses_general_engine)
+        env.record_in(history)
         for _ in range(self.config.steps_per_iteration):
-            env.advance(module.probabilities(env.populations.observe()))
-        cooperation, payoff = env.populations.means(env.populations.tally()[:, None])
-        return {"cooperation": float(cooperation.mean()), "payoff": float(payoff.mean()), "lattice_steps": env.time}
+            if self.stack.uses_general_engine:
+                sample_general(env, module, steps=1)
+            else:
+                env.advance(module.probabilities(env.populations.observe()))
+        env.record(terms={}, losses={})
+        latest = history.latest()
+        return {"cooperation": latest["cooperation"], "payoff": latest["payoff"], "lattice_steps": env.time}
 
-    @devices.one_thread()
+    @one_thread()
     def policies(self) -> dict[str, Any]:
         """Return each run's policy, in the form that a result folder stores.
 
         Returns:
             `weights` is [runs, weights]. `degrees` lists the lowest degrees of each run's graph. `chances` has each
             run's probability of cooperating in every state of those degrees, at its present global cooperation.
+            Named strategies and your own observation have no such states, so then there are only the weights.
         """
         module = self.learner.module[POLICY]
+        if self.stack.uses_general_engine:
+            return {"weights": [weights.copy() for weights in module.run_weights]}
         features = self.stack.common.algorithm_info.features
         degrees = [graph.distinct_degrees[:_MOST_STORED_DEGREES] for graph in self.stack.graphs]
         tables = [
@@ -227,7 +245,7 @@ class LMFPPO(Algorithm):
 
     # Checkpoints
 
-    @devices.one_thread()
+    @one_thread()
     def get_state(
         self,
         components: str | Collection[str] | None = None,
@@ -240,32 +258,26 @@ class LMFPPO(Algorithm):
         No random generator is among them, because the random numbers follow from the seed and the step. The
         arguments are part of RLlib's signature. They are not used: the state is always whole.
         """
-        adam = self.learner.adam
+        weights, moments, optimiser_steps = self.learner.arrays()
         return {
-            "weights": _host_copy(adam.weights),
-            "moments": _host_copy(adam.moments),
+            "weights": weights,
+            "moments": moments,
             **self.history.get_state(),
-            "counters": np.array([self.time, adam.steps, self.iteration]),
+            "counters": np.array([self.time, optimiser_steps, self.iteration]),
             "lattices": self.strategies(),
         }
 
-    @devices.one_thread()
+    @one_thread()
     def set_state(self, state: Mapping[str, np.ndarray]) -> None:
         """Continue from a state that `get_state` returned.
 
         Raises:
-            SpggError: If the reward term is a generator, whose memory is not part of the state.
+            SpggError: If your reward term, game or observation is a generator, whose memory is not part of the state.
         """
-        if self.stack.term and self.stack.term.is_generator:
-            raise self.stack.term.error(
-                "keeps its memory in a generator, which no checkpoint holds. Train from the start."
-            )
+        self.stack.refuse_memory()
         time, optimiser_steps, iteration = state["counters"].tolist()
+        self.learner.restore(state, optimiser_steps)
         self._iteration = iteration
-        adam = self.learner.adam
-        adam.steps = optimiser_steps
-        adam.weights.copy_(torch.tensor(state["weights"]))
-        adam.moments.copy_(torch.tensor(state["moments"]))
         self.environment.place(state["lattices"], time)
         self.history.set_state(state)
 
@@ -309,7 +321,7 @@ class LMFPPO(Algorithm):
 
         Raises:
             SpggError: If the checkpoint cannot be read, if its number of runs, its graph or its network's shape
-                differs from this algorithm's, or if the reward term is a generator.
+                differs from this algorithm's, or if your reward term, game or observation is a generator.
         """
         folder = checkpoints.local_path(path, filesystem)
         self.set_state(checkpoints.load_state(folder, self.stack))
@@ -329,7 +341,7 @@ class LMFPPO(Algorithm):
             An algorithm on the CPU, which continues where the saved one stood.
 
         Raises:
-            SpggError: If the checkpoint cannot be read, or was trained with a reward term or callback of yours.
+            SpggError: If the checkpoint cannot be read, or was trained with a function or callback of yours.
                 A checkpoint holds no code, so build the algorithm from your config and call `restore_from_path`.
         """
         folder = checkpoints.local_path(path, filesystem)

@@ -7,6 +7,8 @@ from ray.rllib.core.rl_module.rl_module import RLModuleSpec
 from ray.rllib.utils.from_config import NotProvided
 
 import spgg
+from spgg.algorithms.lmfppo.general_learner import GeneralLearner
+from spgg.algorithms.lmfppo.general_module import GeneralModule
 from spgg.algorithms.lmfppo.learner import LMFPPOLearner
 from spgg.algorithms.lmfppo.module import POLICY, LMFPPOModule
 from spgg.algorithms.lmfppo.per_agent import DrawActions
@@ -175,18 +177,19 @@ class LMFPPOConfig(AlgorithmConfig):
             raise SpggError("LMFPPO has no evaluation runners. Leave evaluation() unset, and call evaluate() yourself.")
         if self.device != "cpu" and (stack.whole_lattice or not is_pooled or not stack.is_square):
             raise SpggError(
-                "A GPU serves the square lattice, with the pooled sampler and local terms. Use device='cpu'."
+                "A GPU serves the square lattice, with a built-in game of two strategies, the built-in observation, "
+                "the pooled sampler and local terms. Use device='cpu'."
             )
         self.env_runner_cls = PooledEnvRunner if is_pooled else None  # None is RLlib's own runner
         super().validate()
 
     def get_default_rl_module_spec(self) -> RLModuleSpec:
         """Tell RLlib which network to build."""
-        return RLModuleSpec(module_class=LMFPPOModule)
+        return RLModuleSpec(module_class=GeneralModule if self.stack.uses_general_engine else LMFPPOModule)
 
     def get_default_learner_class(self) -> type:
         """Tell RLlib which learner to build."""
-        return LMFPPOLearner
+        return GeneralLearner if self.stack.uses_general_engine else LMFPPOLearner
 
     @property
     def _model_config_auto_includes(self) -> dict[str, Any]:

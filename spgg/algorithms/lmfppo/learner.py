@@ -6,8 +6,10 @@ advantages for each row and action, and the loss is written in those sums. It eq
 by agent, against which it is tested (`tests/reference.py`).
 """
 
+from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import torch
 from ray.rllib.core.columns import Columns
 from ray.rllib.core.learner.torch.torch_learner import TorchLearner
@@ -123,6 +125,16 @@ class LMFPPOLearner(TorchLearner):
     def apply_gradients(self, gradients_dict: dict[str, Tensor]) -> None:
         """Clip each run's gradient, and take Adam's step."""
         self.adam.step(gradients_dict[POLICY])
+
+    def arrays(self) -> tuple[np.ndarray, np.ndarray, int]:
+        """Return copies of the weights and of Adam's moments, and its number of steps, for a checkpoint."""
+        return self.adam.weights.cpu().numpy().copy(), self.adam.moments.cpu().numpy().copy(), self.adam.steps
+
+    def restore(self, state: Mapping[str, np.ndarray], optimiser_steps: int) -> None:
+        """Take up a checkpoint's `weights` and `moments`."""
+        self.adam.weights.copy_(torch.tensor(state["weights"]))
+        self.adam.moments.copy_(torch.tensor(state["moments"]))
+        self.adam.steps = optimiser_steps
 
     def _fused_update(self, rollout: Histogram) -> None:
         """`plain_update` on a GPU, where each epoch is a single Triton kernel."""

@@ -28,23 +28,33 @@ DEFECT, COOPERATE, VALUE = range(network.OUTPUTS)
 LOGITS = slice(VALUE)
 
 
-def first_weights(seed: int, features: int, hidden: int) -> np.ndarray:
+def first_weights(seed: int, features: int, hidden: int, outputs: int = network.OUTPUTS) -> np.ndarray:
     """Draw a run's first weights as `torch.nn.Linear` does: uniformly within ±1/√inputs."""
     random = streams.generator(seed, streams.WEIGHTS)
 
-    def draw_layer(inputs: int, outputs: int, drawn_inputs: int) -> np.ndarray:
-        drawn = random.uniform(-1, 1, (drawn_inputs + 1, outputs))
+    def draw_layer(inputs: int, units: int, drawn_inputs: int) -> np.ndarray:
+        drawn = random.uniform(-1, 1, (drawn_inputs + 1, units))
         matrix = drawn[:inputs]
         bias = drawn[-1]
         return np.append(matrix, bias) / inputs**0.5
 
     # Plain PPO draws the weights of μ too, and drops them. One seed thus gives PPO and LMFPPO the same other weights.
     layers = [
-        draw_layer(features, hidden, drawn_inputs=observations.FEATURES),
+        draw_layer(features, hidden, drawn_inputs=max(features, observations.FEATURES)),
         draw_layer(hidden, hidden, drawn_inputs=hidden),
-        draw_layer(hidden, network.OUTPUTS, drawn_inputs=hidden),
+        draw_layer(hidden, outputs, drawn_inputs=hidden),
     ]
     return np.concatenate(layers).astype(np.float32)
+
+
+def starting_weights(stack: Stack, run: int, features: int) -> np.ndarray:
+    """Return the weights that a run begins with: those of its warm start, or else a draw from its seed."""
+    settings, seed = stack.runs[run]
+    if settings.warm_start in stack.inputs:
+        warm_start = stack.inputs[settings.warm_start].only([seed])
+        warm_start.check_shape(settings, features)
+        return warm_start.for_seed(seed)
+    return first_weights(seed, features, settings.hidden, outputs=len(settings.game_info.strategies) + 1)
 
 
 def tensor_forward(weights: Tensor, rows: Tensor, hidden: int) -> Tensor:
@@ -78,12 +88,8 @@ class LMFPPOModule(TorchRLModule):
         stack: Stack = self.model_config["stack"]
         self.stack = stack
         self.hidden = stack.common.hidden
-        weights = []
-        for settings, seed in stack.runs:
-            if settings.warm_start in stack.inputs:
-                weights.append(stack.inputs[settings.warm_start].for_seed(seed))
-            else:
-                weights.append(first_weights(seed, settings.algorithm_info.features, self.hidden))
+        features = stack.common.algorithm_info.features
+        weights = [starting_weights(stack, run, features) for run in range(len(stack))]
         self.weights = torch.nn.Parameter(torch.from_numpy(np.stack(weights)))
 
     @property

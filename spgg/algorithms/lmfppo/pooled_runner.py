@@ -10,7 +10,10 @@ from ray.rllib.env.env_runner import EnvRunner
 from ray.rllib.utils import force_list
 
 from spgg.algorithms.lmfppo.module import POLICY
+from spgg.envs.general_rollouts import GeneralRollout
 from spgg.envs.rollouts import NO_OBSERVATION, Cells, Histogram, Rollout, Trajectories, stack_padded
+from spgg.kernels import many_actions
+from spgg.stacks.observed_runs import Move
 from spgg.stacks.square_populations import CompiledSquarePopulations
 
 
@@ -23,10 +26,13 @@ class PooledEnvRunner(EnvRunner):
         self.env = config.env(config.env_config, torch.device(config.device))
         self.module: Any = None  # `LMFPPO.setup` puts the learner's network here
 
-    def sample(self, *, num_timesteps: int = 1, **rllib_options: Any) -> list[Rollout]:
+    def sample(self, *, num_timesteps: int = 1, **rllib_options: Any) -> list[Rollout | GeneralRollout]:
         """Take `num_timesteps` steps, let the callbacks add their reward terms, and return the one rollout."""
+        rollout: Rollout | GeneralRollout
+        if self.env.stack.uses_general_engine:
+            rollout = sample_general(self.env, self.module[POLICY], num_timesteps)
         # Pooled agents cannot be followed from step to step, and cannot each be given a reward of their own.
-        if num_timesteps == 1 and not self.env.stack.whole_lattice:
+        elif num_timesteps == 1 and not self.env.stack.whole_lattice:
             rollout = self._sample_pooled_step()
         elif num_timesteps == 1 and isinstance(self.env.populations, CompiledSquarePopulations):
             rollout = self._sample_cells()
@@ -115,3 +121,20 @@ class PooledEnvRunner(EnvRunner):
 
     def set_state(self, state: dict[str, Any]) -> None:
         """Ignore the weights and connector states that RLlib sends. The weights are shared, and no connector runs."""
+
+
+def sample_general(env: Any, network: Any, steps: int) -> GeneralRollout:
+    """Take these steps of every run in the general engine, under the policies of a `GeneralModule`."""
+    runs = env.general_populations.runs
+    moves: dict[int, list[Move]] = {place: [] for place in runs}
+    outputs: dict[int, list[np.ndarray]] = {place: [] for place in runs}
+    for _ in range(steps):
+        actions = {}
+        for place, run in runs.items():
+            rows, row_of_agent = run.observations
+            outputs[place].append(network.outputs(place, rows))
+            actions[place] = many_actions.draw_actions(outputs[place][-1], row_of_agent, run.key, env.time)
+        for place, move in env.move(actions).items():
+            moves[place].append(move)
+    moves_of_sound_runs = {place: moves[place] for place in runs}
+    return GeneralRollout(len(env.stack), steps, moves_of_sound_runs, outputs)

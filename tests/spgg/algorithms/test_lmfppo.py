@@ -119,7 +119,7 @@ def test_training_with_a_users_term_follows_per_agent_ppo(term):
         plain.step()
         assert series["cooperation"][0, step + 1] == lattice.mean()
         assert series["reward"][0, step + 1] == pytest.approx(
-            (reference.rewards(lattice, plain.s) + added(lattice)).mean()
+            (reference.rewards(lattice, plain.settings) + added(lattice)).mean()
         )
     assert np.median(np.abs(algorithm.policies()["weights"][0] - plain.flat())) < 1e-6
 

@@ -37,7 +37,7 @@ def test_the_world_shows_the_plain_values_and_keeps_them(graph):
         expected = [
             cells,
             *(plain.each(name, cells) for name in ("count", "payoff", "reward")),
-            list(map(len, plain.near)),
+            list(map(len, plain.neighbours_of)),
         ]
         np.testing.assert_allclose(arrays, expected, atol=1e-12)
         assert [own.dtype.kind for own in arrays] == list("iiffi") and not any(own.flags.writeable for own in arrays)

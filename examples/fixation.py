@@ -1,0 +1,60 @@
+"""The probability that one cooperator takes over under death-birth (Ohtsuki, Hauert, Lieberman and Nowak, 2006).
+
+    python examples/fixation.py
+
+RESULT
+"""
+
+import numpy as np
+
+import spgg
+from tune_jobs import Study
+
+COST = 0.125
+
+
+@spgg.pair_game
+def donation(own, other, benefit_to_cost=4.0):
+    """A cooperator (1) pays the cost for each neighbour, who gets the benefit. A defector (0) pays nothing."""
+    return benefit_to_cost * COST * other - COST * own
+
+
+def die_and_be_replaced(now, agent, selection):
+    """The agent takes the strategy of a neighbour, which is drawn in proportion to its fitness."""
+    parent = agent
+    total_fitness = 0.0
+    for place in range(now.degree(agent)):
+        neighbour = now.neighbour(agent, place)
+        fitness = 1 - selection + selection * now.payoff(neighbour)
+        total_fitness += fitness
+        if now.random() * total_fitness < fitness:  # this leaves `parent` a fair draw from those seen so far
+            parent = neighbour
+    now.adopt(agent, now.strategy[parent])
+
+
+def death_birth(world, selection=0.01):
+    """Make one random agent a cooperator, and go on until one strategy is left."""
+    yield np.arange(world.agents) == world.random.integers(world.agents)
+    while 0 < world.strategy.sum() < world.agents:
+        yield world.one_by_one(die_and_be_replaced, selection)
+    world.end_run()
+
+
+STUDY = Study(
+    name="fixation",
+    title="Fixation under death-birth",
+    grid={
+        "algorithm": death_birth,
+        "game": donation,
+        "benefit_to_cost": [1, 12],
+        "start": "all-defect",
+        "size": 10,
+        "steps": 2000,
+        "seeds": 20000,
+        "keep_every": 100,
+    },
+    quick={"size": 3, "steps": 100, "seeds": 30},
+)
+
+if __name__ == "__main__":
+    STUDY.main()

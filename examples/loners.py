@@ -1,0 +1,40 @@
+"""The public goods game with loners, who stay out of it for a small sure payoff (after Szabó and Hauert, 2002).
+
+    python examples/loners.py
+
+RESULT
+"""
+
+import spgg
+from tune_jobs import Study
+
+DEFECT, COOPERATE, ABSTAIN = range(3)
+
+
+@spgg.group_game(strategies=("defect", "cooperate", "abstain"))
+def voluntary(own, group, r=3.0, sigma=1.0):
+    """What one group pays a member. `group` counts its members by strategy, this one included."""
+    players = group[DEFECT] + group[COOPERATE]
+    if own == ABSTAIN or players < 2:
+        return sigma
+    return r * group[COOPERATE] / players - (own == COOPERATE)
+
+
+STUDY = Study(
+    name="loners",
+    title="Loners",
+    grid={
+        "game": voluntary,
+        "r": "2:5:0.5",
+        "algorithm": "fermi",
+        "update_order": "sequential",
+        "noise": 0.5,
+        "size": 100,
+        "steps": 1000,
+        "seeds": 8,
+    },
+    quick={"r": [2.5, 4.5], "steps": 30, "seeds": 2},
+)
+
+if __name__ == "__main__":
+    STUDY.main()

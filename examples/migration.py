@@ -1,0 +1,101 @@
+"""Success-driven migration (after Helbing and Yu, 2009): agents move to the free site where they would earn most.
+
+    python examples/migration.py
+
+RESULT
+"""
+
+import numpy as np
+
+import spgg
+from tune_jobs import Study
+
+DEFECT, COOPERATE, EMPTY = range(3)
+RESET_TO_COOPERATE = 0.05  # the probability that a reset gives a cooperator
+
+
+@spgg.pair_game(strategies=("defect", "cooperate", "empty"))
+def dilemma(own, other, temptation=1.3):
+    """The prisoner's dilemma with R = 1, P = 0.1 and S = 0. An empty site is a strategy that does not play."""
+    if EMPTY in (own, other):
+        return 0.0
+    if own == COOPERATE:
+        return 1.0 if other == COOPERATE else 0.0
+    return temptation if other == COOPERATE else 0.1
+
+
+def move(now, home, sites):
+    """Try each free one of `sites`, and settle on the first that pays most. Returns that site."""
+    strategy = now.strategy[home]
+    now.adopt(home, EMPTY)
+    best_site = home
+    best_payoff = -np.inf
+    for site in sites:
+        if now.strategy[site] == EMPTY:
+            now.adopt(site, strategy)
+            if now.payoff(site) > best_payoff:
+                best_site = site
+                best_payoff = now.payoff(site)
+            now.adopt(site, EMPTY)
+    now.adopt(best_site, strategy)
+    return best_site
+
+
+def copy_the_best(now, site):
+    """Take the strategy of the best-paid neighbour, if it earns more. An empty site earns 0, and so never does."""
+    best = site
+    for place in range(now.degree(site)):
+        neighbour = now.neighbour(site, place)
+        if now.payoff(neighbour) > now.payoff(best):
+            best = neighbour
+    now.adopt(site, now.strategy[best])
+
+
+def update(now, site, sites_in_reach, imitates, reset):
+    if now.strategy[site] == EMPTY:
+        return
+    site = move(now, site, sites_in_reach[site])
+    if now.random() < reset:
+        now.adopt(site, COOPERATE if now.random() < RESET_TO_COOPERATE else DEFECT)
+    elif imitates:
+        copy_the_best(now, site)
+
+
+def sites_within(reach, size, random):
+    """For each site, those up to `reach` steps away each way. The nearest come first, and equals in random order."""
+    down, right = np.mgrid[-reach : reach + 1, -reach : reach + 1].reshape(2, -1)
+    row, column = np.divmod(np.arange(size**2)[:, None], size)
+    sites = (row + down) % size * size + (column + right) % size
+    order = np.argsort(down**2 + right**2 + random.random(sites.shape), axis=1)
+    return np.take_along_axis(sites, order, axis=1)
+
+
+def migration(world, size, reach=5, imitates=1, reset=0.02):
+    """With `reach` 0 nobody moves. `reset` is the noise: the probability that an update draws a new strategy."""
+    sites_in_reach = sites_within(reach, size, world.random)
+    while True:
+        world.record(cooperators=np.sum(world.strategy == COOPERATE) / np.sum(world.strategy != EMPTY))
+        yield world.one_by_one(update, sites_in_reach, imitates, reset)
+
+
+STUDY = Study(
+    name="migration",
+    title="Success-driven migration",
+    grid={
+        "algorithm": migration,
+        "reach": [0, 5],
+        "imitates": [0, 1],
+        "reset": [0.02, 0.05],
+        "game": dilemma,
+        "start": "defect=0.25+cooperate=0.25+empty=0.5",
+        "size": 49,
+        "steps": 200,
+        "seeds": 8,
+        "outcome": "late_cooperators",
+        "outcome_bounds": "0:1",
+    },
+    quick={"imitates": 1, "reset": 0.02, "size": 15, "steps": 10, "seeds": 2},
+)
+
+if __name__ == "__main__":
+    STUDY.main()

@@ -1,0 +1,43 @@
+"""Teaching (after Szolnoki and Szabó, 2007): a fifth of the agents are copied a hundred times as readily as the rest.
+
+    python examples/teaching.py
+
+RESULT
+"""
+
+import numpy as np
+
+from tune_jobs import Study
+
+
+def imitate(now, agent, influence, noise):
+    other = now.random_neighbour(agent)
+    gap = now.reward(agent) - now.reward(other)
+    if now.random() < influence[other] / (1 + np.exp(gap / noise)):
+        now.adopt(agent, now.strategy[other])
+
+
+def teaching(world, noise=0.1):
+    influence = np.where(world.random.random(world.agents) < 0.2, 1.0, 0.01)
+    while True:
+        yield world.one_by_one(imitate, influence, noise)
+
+
+STUDY = Study(
+    name="teaching",
+    title="Teaching",
+    grid={
+        "algorithm": [teaching, "fermi"],  # under Fermi's rule, all agents are copied alike
+        "update_order": "sequential",
+        "game": "pairwise",
+        "temptation": [1.1, 1.2],
+        "start": "random",
+        "size": 100,
+        "steps": 2000,
+        "seeds": 8,
+    },
+    quick={"algorithm": teaching, "update_order": "synchronous", "steps": 30, "seeds": 2},
+)
+
+if __name__ == "__main__":
+    STUDY.main()
