@@ -6,7 +6,7 @@ import subprocess
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -39,8 +39,8 @@ def write(
 ) -> None:
     """Save an animation, as MP4 if `path` ends in .mp4 and as GIF otherwise.
 
-    `moments` is by step, and `names` are the game's strategies. `shares` has the whole curves that are drawn, indexed by
-    step, under the numbers of their strategies. `fps` is the frames per second.
+    `moments` is by step, and `names` are the game's strategies. `shares` has the whole curves that are drawn, indexed
+    by step, under the numbers of their strategies. `fps` is the frames per second.
     """
     with style.styled():
         frames = list(_frames(title, dict(sorted(moments.items())), shares, names))
@@ -56,6 +56,7 @@ class _AgentsPanel:
         self._title = title
         self._colours = colours
         self._canvas: agents.Canvas | None = None
+        self.artist: Any = None
 
     def show(self, canvas: agents.Canvas, shown: np.ndarray) -> None:
         if canvas is self._canvas:

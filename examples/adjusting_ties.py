@@ -5,19 +5,22 @@
 RESULT
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
+import spgg
 from tune_jobs import Study
 
 DEFECT = 0
 
 
-def fermi(lead, noise):
+def fermi(lead: float, noise: float) -> float:
     """The probability that an agent prevails over one whose reward is lower by `lead`."""
     return 1 / (1 + np.exp(-lead / noise))
 
 
-def imitate_or_move_a_link(now, agent, tie_rate, noise):
+def imitate_or_move_a_link(now: spgg.Now, agent: int, tie_rate: float, noise: float) -> None:
     other = now.random_neighbour(agent)
     lead = now.reward(agent) - now.reward(other)
     if now.random() < 1 / (1 + tie_rate):
@@ -31,7 +34,7 @@ def imitate_or_move_a_link(now, agent, tie_rate, noise):
             now.link(agent, newcomer)
 
 
-def adjusting_ties(world, tie_rate=1.0, noise=200.0):
+def adjusting_ties(world: spgg.World, tie_rate: float = 1.0, noise: float = 200.0) -> Iterator[np.ndarray]:
     """`tie_rate` is the paper's W: the updates of a link for each update of a strategy."""
     while 0 < world.strategy.sum() < world.agents:
         yield world.one_by_one(imitate_or_move_a_link, tie_rate, noise)

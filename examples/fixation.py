@@ -5,6 +5,8 @@
 RESULT
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 import spgg
@@ -14,12 +16,12 @@ COST = 0.125
 
 
 @spgg.pair_game
-def donation(own, other, benefit_to_cost=4.0):
+def donation(own: int, other: int, benefit_to_cost: float = 4.0) -> float:
     """A cooperator (1) pays the cost for each neighbour, who gets the benefit. A defector (0) pays nothing."""
     return benefit_to_cost * COST * other - COST * own
 
 
-def die_and_be_replaced(now, agent, selection):
+def die_and_be_replaced(now: spgg.Now, agent: int, selection: float) -> None:
     """The agent takes the strategy of a neighbour, which is drawn in proportion to its fitness."""
     parent = agent
     total_fitness = 0.0
@@ -32,7 +34,7 @@ def die_and_be_replaced(now, agent, selection):
     now.adopt(agent, now.strategy[parent])
 
 
-def death_birth(world, selection=0.01):
+def death_birth(world: spgg.World, selection: float = 0.01) -> Iterator[np.ndarray]:
     """Make one random agent a cooperator, and go on until one strategy is left."""
     yield np.arange(world.agents) == world.random.integers(world.agents)
     while 0 < world.strategy.sum() < world.agents:

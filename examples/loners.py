@@ -12,7 +12,7 @@ DEFECT, COOPERATE, ABSTAIN = range(3)
 
 
 @spgg.group_game(strategies=("defect", "cooperate", "abstain"))
-def voluntary(own, group, r=3.0, sigma=1.0):
+def voluntary(own: int, group: tuple[int, ...], r: float = 3.0, sigma: float = 1.0) -> float:
     """What one group pays a member. `group` counts its members by strategy, this one included."""
     players = group[DEFECT] + group[COOPERATE]
     if own == ABSTAIN or players < 2:

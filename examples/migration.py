@@ -5,6 +5,8 @@
 RESULT
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 import spgg
@@ -15,7 +17,7 @@ RESET_TO_COOPERATE = 0.05  # the probability that a reset gives a cooperator
 
 
 @spgg.pair_game(strategies=("defect", "cooperate", "empty"))
-def dilemma(own, other, temptation=1.3):
+def dilemma(own: int, other: int, temptation: float = 1.3) -> float:
     """The prisoner's dilemma with R = 1, P = 0.1 and S = 0. An empty site is a strategy that does not play."""
     if EMPTY in (own, other):
         return 0.0
@@ -24,7 +26,7 @@ def dilemma(own, other, temptation=1.3):
     return temptation if other == COOPERATE else 0.1
 
 
-def move(now, home, sites):
+def move(now: spgg.Now, home: int, sites: np.ndarray) -> int:
     """Try each free one of `sites`, and settle on the first that pays most. Returns that site."""
     strategy = now.strategy[home]
     now.adopt(home, EMPTY)
@@ -41,7 +43,7 @@ def move(now, home, sites):
     return best_site
 
 
-def copy_the_best(now, site):
+def copy_the_best(now: spgg.Now, site: int) -> None:
     """Take the strategy of the best-paid neighbour, if it earns more. An empty site earns 0, and so never does."""
     best = site
     for place in range(now.degree(site)):
@@ -51,7 +53,7 @@ def copy_the_best(now, site):
     now.adopt(site, now.strategy[best])
 
 
-def update(now, site, sites_in_reach, imitates, reset):
+def update(now: spgg.Now, site: int, sites_in_reach: np.ndarray, imitates: int, reset: float) -> None:
     if now.strategy[site] == EMPTY:
         return
     site = move(now, site, sites_in_reach[site])
@@ -61,7 +63,7 @@ def update(now, site, sites_in_reach, imitates, reset):
         copy_the_best(now, site)
 
 
-def sites_within(reach, size, random):
+def sites_within(reach: int, size: int, random: np.random.Generator) -> np.ndarray:
     """For each site, those up to `reach` steps away each way. The nearest come first, and equals in random order."""
     down, right = np.mgrid[-reach : reach + 1, -reach : reach + 1].reshape(2, -1)
     row, column = np.divmod(np.arange(size**2)[:, None], size)
@@ -70,7 +72,9 @@ def sites_within(reach, size, random):
     return np.take_along_axis(sites, order, axis=1)
 
 
-def migration(world, size, reach=5, imitates=1, reset=0.02):
+def migration(
+    world: spgg.World, size: int, reach: int = 5, imitates: int = 1, reset: float = 0.02
+) -> Iterator[np.ndarray]:
     """With `reach` 0 nobody moves. `reset` is the noise: the probability that an update draws a new strategy."""
     sites_in_reach = sites_within(reach, size, world.random)
     while True:

@@ -5,19 +5,22 @@
 RESULT
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
+import spgg
 from tune_jobs import Study
 
 
-def imitate(now, agent, influence, noise):
+def imitate(now: spgg.Now, agent: int, influence: np.ndarray, noise: float) -> None:
     other = now.random_neighbour(agent)
     gap = now.reward(agent) - now.reward(other)
     if now.random() < influence[other] / (1 + np.exp(gap / noise)):
         now.adopt(agent, now.strategy[other])
 
 
-def teaching(world, noise=0.1):
+def teaching(world: spgg.World, noise: float = 0.1) -> Iterator[np.ndarray]:
     influence = np.where(world.random.random(world.agents) < 0.2, 1.0, 0.01)
     while True:
         yield world.one_by_one(imitate, influence, noise)

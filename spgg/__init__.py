@@ -9,6 +9,7 @@ __all__ = [
     "LMFPPO",
     "CustomReward",
     "LMFPPOConfig",
+    "Now",
     "Results",
     "Settings",
     "SpatialPublicGoodsEnv",
@@ -28,6 +29,7 @@ _MODULES = {
     "CustomReward": "spgg.envs.callbacks",
     "LMFPPO": "spgg.algorithms.lmfppo.algorithm",
     "LMFPPOConfig": "spgg.algorithms.lmfppo.algorithm",
+    "Now": "spgg.general.now",
     "Results": "spgg.store.results",
     "Settings": "spgg.model.settings",
     "SpatialPublicGoodsEnv": "spgg.envs.rllib_env",
@@ -50,6 +52,7 @@ if TYPE_CHECKING:  # editors and type checkers do not follow the import on first
     from spgg.envs.pettingzoo_env import parallel_env
     from spgg.envs.rllib_env import SpatialPublicGoodsEnv
     from spgg.errors import SpggError
+    from spgg.general.now import Now
     from spgg.model.game_declarations import group_game, pair_game
     from spgg.model.settings import Settings
     from spgg.model.world import World

@@ -41,7 +41,7 @@ def next_strategy(world):
 
 
 def bonus(strategy, neighbours, own_degree, b=0.5):
-    return b * (strategy == ABSTAIN) * neighbours / own_degree
+    return b * (strategy == ABSTAIN) * neighbours / (own_degree + 1)
 
 
 def envy(lattice, payoff):

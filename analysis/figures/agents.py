@@ -108,7 +108,7 @@ class _Tiles(Canvas):
         return values.reshape(self.graph.shape)[self._rows, self._columns]
 
     def draw(self, axes: Axes, shown: np.ndarray, **colours: Any) -> Any:
-        outline = {"edgecolors": "#888888", "linewidths": 3 / self._side}
+        outline: dict[str, Any] = {"edgecolors": "#888888", "linewidths": 3 / self._side}
         tiles = PolyCollection(list(self._corners), array=shown, **outline, **colours)
         axes.add_collection(tiles, autolim=False)
         left, top = self._corners.min(axis=(0, 1))

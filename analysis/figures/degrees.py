@@ -62,7 +62,7 @@ def _draw(axes: Axes, counts: pd.DataFrame) -> pd.DataFrame:
     return bands
 
 
-def _label_twos_and_fives(degree: float, _position: int) -> str:
+def _label_twos_and_fives(degree: float, _position: float) -> str:
     """Of the ticks between powers of ten, label 2, 5, 20, 50 and so on."""
     label = f"{degree:g}"
     return label if label[0] in "25" else ""

@@ -25,7 +25,7 @@ def spaces(stack: Stack) -> Spaces:
     """Make new spaces for an agent of the stack's first run."""
     settings = stack.common
     strategy_count = len(settings.game_info.strategies)
-    action = gym.spaces.Discrete(strategy_count)
+    action: gym.spaces.Discrete = gym.spaces.Discrete(strategy_count)
     if settings.observe != NONE:
         features = ObservedRun(stack, 0, PayRules(stack)).features
         return Spaces(gym.spaces.Box(-np.inf, np.inf, (features,), np.float32), action)

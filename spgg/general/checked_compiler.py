@@ -280,7 +280,7 @@ _KNOWN_MESSAGES = [
 ]
 
 
-def explain(error: Exception, function: Any) -> CannotCompileError:
+def explain(error: BaseException, function: Any) -> CannotCompileError:
     """Return the line, a short reason and a remedy for an error that Numba raised on this function."""
     code = function.__code__
     message = re.sub(r"\x1b\[[\d;]*m", "", str(error))  # without the codes for colours

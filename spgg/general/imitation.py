@@ -133,7 +133,7 @@ def imitate_sequentially(
 
 
 @inlined
-def _mutant_strategy(state: State, rule: _Rule, mutation_key: Any, update: int) -> int:
+def _mutant_strategy(state: State, rule: _Rule, mutation_key: Any, update: int) -> Any:
     """Return the strategy that a mutation gives in this update, or `_NO_MUTATION`."""
     throw = splitmix.uniform(mutation_key, update)
     if throw >= rule.mutation:
@@ -298,7 +298,7 @@ def _pending_updates(state: State, block: _Block, first_index: int) -> Any:
 
 
 @inlined
-def _takes_part_again(block: _Block, agent: int) -> bool:
+def _takes_part_again(block: _Block, agent: int) -> np.bool_:
     """Return whether an agent is in more than one of the block's updates."""
     wanted = np.uint32(agent)
     updates = np.uint8(0)

@@ -111,7 +111,7 @@ def claim_slot(table: Table, make_up: Any) -> int:
         if _holds(table, slot, make_up):
             return slot * table.strategy_count
         if _is_empty(table, slot):
-            chosen = slot
+            chosen = np.int64(slot)
             break
 
     start = chosen * table.strategy_count

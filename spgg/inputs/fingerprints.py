@@ -246,7 +246,7 @@ class Dependencies:
             return type(value).__name__
         if isinstance(value, random.Random | np.random.Generator | np.random.RandomState):
             self.private_generators.append(value)
-        parts = [list(part) if isinstance(part, Iterator) else part for part in reduced]
+        parts: list[Any] = [list(part) if isinstance(part, Iterator) else part for part in reduced]
         state_index = 2
         if len(parts) > state_index and isinstance(parts[state_index], dict):
             parts[state_index] = self._lasting_state(value, parts[state_index])

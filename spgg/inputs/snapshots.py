@@ -21,7 +21,7 @@ from spgg.inputs.workspaces import is_users_source
 from spgg.stacks import global_generators
 
 _CachedFunction = type(functools.cache(abs))
-_SINGLE_DISPATCH_CODE = functools.singledispatch(abs).__code__
+_SINGLE_DISPATCH_CODE = functools.singledispatch(abs).__code__  # type: ignore[attr-defined]
 # cloudpickle's constructors of a class and of an enumeration. Their last argument but one identifies the class.
 _CLASS_CONSTRUCTORS = ("_make_skeleton_class", "_make_skeleton_enum")
 

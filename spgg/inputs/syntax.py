@@ -52,7 +52,7 @@ def _name_and_first_line(node: ast.FunctionDef | ast.Lambda) -> tuple[str, int]:
     """As compiled code gives them: a decorated function begins at its first decorator."""
     if isinstance(node, ast.Lambda):
         return "<lambda>", node.lineno
-    return node.name, min(part.lineno for part in [node, *node.decorator_list])
+    return node.name, min([node.lineno, *(decorator.lineno for decorator in node.decorator_list)])
 
 
 def _outline(node: Any) -> Any:

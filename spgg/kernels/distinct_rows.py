@@ -76,7 +76,7 @@ def _hash(bits: np.ndarray, row: int) -> np.uint64:
 
 
 @inlined
-def _find_slot(bits: np.ndarray, row: int, slots: np.ndarray, slot_bits: int) -> int:
+def _find_slot(bits: np.ndarray, row: int, slots: np.ndarray, slot_bits: int) -> np.int64:
     """Return the slot of the hash table that holds a row equal to this one, or else the free slot where it belongs."""
     slot = np.int64(_hash(bits, row) >> np.uint64(64 - slot_bits))
     while slots[slot] != _UNSEEN and not _are_equal(bits, row, slots[slot]):

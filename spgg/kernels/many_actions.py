@@ -128,11 +128,11 @@ def sum_by_row_and_action(
 
     sums = np.zeros((slot_count, 3))
     for copy in range(copies):
-        for slot in range(slot_count):
-            place = copy * slot_count + slot
-            sums[slot, SHARE] += counts[place] / total_agents
-            sums[slot, POSITIVE] += by_sign[2 * place] / (scale * total_agents)
-            sums[slot, NEGATIVE] += by_sign[2 * place + 1] / (scale * total_agents)
+        for entry in range(slot_count):
+            place = copy * slot_count + entry
+            sums[entry, SHARE] += counts[place] / total_agents
+            sums[entry, POSITIVE] += by_sign[2 * place] / (scale * total_agents)
+            sums[entry, NEGATIVE] += by_sign[2 * place + 1] / (scale * total_agents)
     return sums.reshape(row_count, action_count, 3)
 
 

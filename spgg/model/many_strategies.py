@@ -81,9 +81,10 @@ class StrategyGame:
             raise self._fault(problem, own, others, self._line_of(error)) from error
         if type(value) is float and math.isfinite(value):  # the usual case, which must be quick
             return value
-        if problem := _problem_with(value):
+        wrong_value = _problem_with(value)
+        if wrong_value:
             first_line = self.function.__code__.co_firstlineno
-            raise self._fault(f"returned {problem}", own, others, first_line, " Return one finite number.")
+            raise self._fault(f"returned {wrong_value}", own, others, first_line, " Return one finite number.")
         return float(value)
 
     def _line_of(self, error: BaseException) -> int:

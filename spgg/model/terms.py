@@ -76,7 +76,7 @@ class Term(Function):
             raise self.error(message) from error
         problem = fault(returned, shape)
         if problem:
-            numbers = ", ".join(f"{name}={value}" for name, value in arguments.items() if np.isscalar(value))
+            numbers = ", ".join(f"{name}={value!s}" for name, value in arguments.items() if np.isscalar(value))
             raise self.error(f"returned {problem.found} ({numbers}). Return {problem.wanted}.")
         if shape != ONE_NUMBER and np.shape(returned) == shape:
             return returned

@@ -95,7 +95,7 @@ def library_of(value: Any) -> str | None:
 
 
 def _seed_stand_in(seed: int) -> None:
-    np.random.set_bit_generator(_STAND_IN)
+    np.random.mtrand.set_bit_generator(_STAND_IN)
     np.random.seed(seed)
 
 
@@ -108,7 +108,9 @@ def seeded(seed: int, at_every_step: bool = False) -> Iterator[None]:
     """
     lent = _controls()
     if at_every_step and not _open_blocks:
-        lent["numpy"] = _Controls(_seed_stand_in, np.random.get_bit_generator, np.random.set_bit_generator)
+        lent["numpy"] = _Controls(
+            _seed_stand_in, np.random.mtrand.get_bit_generator, np.random.mtrand.set_bit_generator
+        )
     callers_states = {library: controls.get_state() for library, controls in lent.items()}
     for controls in lent.values():
         controls.seed(seed)

@@ -184,7 +184,7 @@ class History:
     def series(self) -> dict[str, np.ndarray]:
         """[runs, stored steps so far] for each name. NaN where nothing was measured, such as a loss at step 0."""
         steps = self.steps[self.steps < self.length]
-        series = {"cooperation": self._cooperation[:, steps]}
+        series: dict[str, np.ndarray] = {"cooperation": self._cooperation[:, steps]}
         for name, chunks in self._chunks.items():
             series[name] = np.concatenate(chunks, axis=1)
             self._chunks[name] = [series[name]]  # so that the next call need not join them again

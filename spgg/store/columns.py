@@ -31,7 +31,10 @@ def public_names(names: Iterable[str]) -> dict[str, str]:
 
 def public(table: pd.DataFrame) -> pd.DataFrame:
     """The table under the names that users see."""
-    return table.rename(columns=public_names(table.columns))
+    names = public_names(table.columns)
+    if "along" in table:  # a table of searches, whose cells name columns too
+        table = table.assign(along=[names.get(name, name.removeprefix(OWN)) for name in table["along"]])
+    return table.rename(columns=names)
 
 
 def ours(table: pd.DataFrame, name: str) -> pd.Series:

@@ -32,6 +32,22 @@ class _Targets(NamedTuple):
     old_value_loss: float  # the mean of (target − old value)²
 
 
+class _Epoch(NamedTuple):
+    """What the loss of one epoch needs, beside the network's present outputs."""
+
+    run: int
+    old_outputs: Sequence[np.ndarray]  # for each step, those of the network that sampled
+    targets: _Targets
+    is_first: bool
+
+
+class _Loss(NamedTuple):
+    """PPO's loss. The kernel that computes it also gives its gradient, so no graph of tensors is needed."""
+
+    parts: np.ndarray  # the policy loss, the value loss and the entropy
+    output_gradients: list[np.ndarray]  # for each step, with respect to the network's outputs
+
+
 class GeneralLearner(TorchLearner):
     """RLlib's `Learner` for a stack in the general engine. Each run learns exactly as it would alone."""
 
@@ -59,30 +75,43 @@ class GeneralLearner(TorchLearner):
 
     def _learn(self, run: int, moves: Sequence[Move], old_outputs: Sequence[np.ndarray]) -> np.ndarray:
         """Take the epochs of one run, and return the last one's three losses."""
-        settings = self.settings
         targets = self._targets(run, moves, old_outputs)
-        for epoch in range(settings.epochs):
-            losses = np.zeros(3)
-            losses[VALUE_LOSS] = targets.old_value_loss
+        outputs = old_outputs  # in the first epoch the network is still the one that sampled
+        for epoch in range(self.settings.epochs):
+            if epoch > 0:
+                outputs = [self.network.outputs(run, move.before.rows) for move in moves]
+            batch = _Epoch(run, old_outputs, targets, is_first=epoch == 0)
+            loss = self.compute_loss_for_module(module_id=POLICY, config=self.config, batch=batch, fwd_out=outputs)
+
             gradient = np.zeros_like(self.network.run_weights[run])
-            for move, old, sums in zip(moves, old_outputs, targets.sums, strict=True):
-                # In the first epoch the network is still the one that sampled.
-                outputs = old if epoch == 0 else self.network.outputs(run, move.before.rows)
-                output_gradients = many_actions.loss_gradients(
-                    outputs,
-                    old,
-                    epoch == 0,
-                    sums,
-                    targets.scale,
-                    targets.shift,
-                    settings.clip,
-                    settings.value_weight,
-                    self.entropy_weights[run],
-                    losses,
-                )
+            for move, output_gradients in zip(moves, loss.output_gradients, strict=True):
                 self.network.add_gradient(run, move.before.rows, output_gradients, gradient)
             self.adams[run].step(torch.from_numpy(gradient[None]))
-        return losses
+        return loss.parts
+
+    def compute_loss_for_module(
+        self, *, module_id: str, config: Any, batch: _Epoch, fwd_out: Sequence[np.ndarray]
+    ) -> _Loss:
+        """Compute PPO's loss for one run from the network's outputs at each step, `fwd_out`."""
+        targets = batch.targets
+        parts = np.zeros(3)
+        parts[VALUE_LOSS] = targets.old_value_loss
+        output_gradients = [
+            many_actions.loss_gradients(
+                outputs,
+                old_outputs,
+                batch.is_first,
+                sums,
+                targets.scale,
+                targets.shift,
+                self.settings.clip,
+                self.settings.value_weight,
+                self.entropy_weights[batch.run],
+                parts,  # to which each step adds its share
+            )
+            for outputs, old_outputs, sums in zip(fwd_out, batch.old_outputs, targets.sums, strict=True)
+        ]
+        return _Loss(parts, output_gradients)
 
     def _targets(self, run: int, moves: Sequence[Move], old_outputs: Sequence[np.ndarray]) -> _Targets:
         """Standardise the advantages over all agents and steps, and sum them by row and action."""

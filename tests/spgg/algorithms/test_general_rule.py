@@ -87,7 +87,7 @@ def test_the_world_shows_each_call_at_once_and_each_call_has_its_own_draws():
 
 def test_a_sweep_compiles_its_rule_once_and_notices_each_edit(tmp_path, without_figures):
     def sweep():
-        """The share of cooperators at the end, and how often the update was compiled."""
+        """The share of cooperators at the end, and the compilations: one for the rehearsal, one for the worker."""
         with event.install_recorder("numba:compile") as recorder:
             runs = tune_jobs.sweep(tmp_path / "out", algorithm=rule, quiet=True, **grid).runs
         started = [found.data["dispatcher"].py_func.__name__ for _, found in recorder.buffer if found.is_start]
@@ -96,11 +96,11 @@ def test_a_sweep_compiles_its_rule_once_and_notices_each_edit(tmp_path, without_
 
     grid = {"bias": [0, 0.5, 1], "size": [3, 4], "seeds": 2, "steps": 40}
     rule = write_rule(tmp_path, "now.adopt(agent, shifted(STEP) % 2)", name="counted")
-    assert sweep() == ({1}, 1)
+    assert sweep() == ({1}, 2)
     (tmp_path / "mine.py").write_text((tmp_path / "mine.py").read_text().replace("STEP = 1", "STEP = 2"))
-    assert sweep() == ({0}, 1)
+    assert sweep() == ({0}, 2)
     (tmp_path / "helper_of_rule.py").write_text("def shifted(number):\n    return number + 1\n")
-    assert sweep() == ({1}, 1)
+    assert sweep() == ({1}, 2)
     assert len(spgg.load(tmp_path / "out").runs) == 36
 
 
@@ -230,4 +230,4 @@ def test_a_threshold_along_a_parameter_of_a_users_game(tmp_path, without_figures
     with pytest.raises(spgg.SpggError, match="subsidy"):
         tune_jobs.threshold(tmp_path / "no range", **given)
     (found,) = tune_jobs.threshold(tmp_path / "out", subsidy="0:1", precision=0.02, **given).to_dict("records")
-    assert found["along"] == "subsidy" and found["low"] <= 0.37 <= found["high"] < found["low"] + 0.05
+    assert found["along"] == "subsidy" and found["ci_low"] <= 0.37 <= found["ci_high"] < found["ci_low"] + 0.05
