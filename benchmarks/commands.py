@@ -11,24 +11,33 @@ from benchmarks.timing import timed
 
 REPEATS = 3
 _SMALL = [sys.executable, *"-m tune_jobs.cli run --size 20 --steps 20 --seeds 2 --address local".split()]
+# It prints the seconds of a second sweep, and the mean seconds between the starts of a search's later rounds.
 _PROGRAM = """
-import time, tune_jobs
+import time
+
+import tune_jobs
 from tune_jobs.sweeps.sweep import Sweep
 
 small = dict(size=20, steps=20, address="local", quiet=True)
-for name in "ab":
-    start = time.perf_counter()
-    tune_jobs.sweep(name, seeds=2, **small)
+tune_jobs.sweep("first", seeds=2, **small)
+start = time.perf_counter()
+tune_jobs.sweep("second", seeds=2, **small)
 print(time.perf_counter() - start)
 
-starts, run = [], Sweep.run
-Sweep.run = lambda *args: starts.append(time.perf_counter()) or run(*args)
-tune_jobs.threshold("c", precision=0.1, **small)
-print((starts[-1] - starts[1]) / (len(starts) - 2))
+round_starts = []
+run_round = Sweep.run
+
+def timed_round(*arguments):
+    round_starts.append(time.perf_counter())
+    return run_round(*arguments)
+
+Sweep.run = timed_round
+tune_jobs.threshold("search", precision=0.1, **small)
+print((round_starts[-1] - round_starts[1]) / (len(round_starts) - 2))
 """
 
 
-def _round() -> dict[str, float]:
+def _seconds_of_each() -> dict[str, float]:
     with tempfile.TemporaryDirectory() as folder:
         run = partial(subprocess.check_output, cwd=folder, stderr=subprocess.DEVNULL)
         commands = {
@@ -37,14 +46,17 @@ def _round() -> dict[str, float]:
             "the same with --algorithm fermi": [*_SMALL, "--algorithm", "fermi", "--out", "fermi"],
             "the same when every run is stored": _SMALL,
         }
-        times = {name: timed(partial(run, words)) for name, words in commands.items()}
-        second, search = map(float, run([sys.executable, "-c", _PROGRAM]).split())
-    return times | {"a second small sweep in one program": second, "one more round of a threshold search": search}
+        seconds = {name: timed(partial(run, words)) for name, words in commands.items()}
+        second_sweep, search_round = run([sys.executable, "-c", _PROGRAM]).split()
+    seconds["a second small sweep in one program"] = float(second_sweep)
+    seconds["one more round of a threshold search"] = float(search_round)
+    return seconds
 
 
 def main() -> None:
-    rounds = [_round() for _ in range(REPEATS)]
-    times = {name: np.median([own[name] for own in rounds]) for name in rounds[0]}
-    print(f"Importing PyTorch and RLlib: {(baseline := times.pop('import')):.2f} s")
-    for name, seconds in times.items():
+    repeats = [_seconds_of_each() for _ in range(REPEATS)]
+    medians = {name: np.median([seconds[name] for seconds in repeats]) for name in repeats[0]}
+    baseline = medians.pop("import")
+    print(f"Importing PyTorch and RLlib: {baseline:.2f} s")
+    for name, seconds in medians.items():
         print(f"  {name:44} {seconds:9.2f} s  {seconds / baseline:9.2f} times that", flush=True)

@@ -11,13 +11,13 @@ from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
-from unittest import mock
 
 import numpy as np
 import torch
 
-from benchmarks import commands, plain, sequential
+from benchmarks import against_c, commands, deep_learners, plain
 from benchmarks.timing import STEPS, compare, seconds_of, show, timed
+from spgg import ray_internals
 from spgg.algorithms import training
 from spgg.inputs.grid import Grid, stack_from
 from spgg.worker import private_ray
@@ -65,7 +65,8 @@ def learners() -> None:
 
 def main_job() -> None:
     """As a user runs it, with starting Ray, storing the runs and writing the report."""
-    before = seconds_of(step := plain.per_agent_ppo(SIZE), 30)
+    step = plain.per_agent_ppo(SIZE)
+    before = seconds_of(step, 30)
     with tempfile.TemporaryDirectory() as folder:
         words = [sys.executable, "-m", "tune_jobs.punishment_grid", "--address", "local", "--out", folder]
         seconds = timed(partial(subprocess.run, words, check=True, capture_output=True))
@@ -79,7 +80,7 @@ def rllib() -> None:
     private_ray.start(cpus=1)
     try:
         rows = {"LMFPPO-UBP, one run alone": {"size": RLLIB_SIZE}}
-        with mock.patch("ray.tune.trainable.trainable.DEFAULT_STORAGE_PATH", str(Path.home())):
+        with ray_internals.logging_to(Path.home()):
             stock = plain.stock_rllib(RLLIB_SIZE)
         compare(f"Stock RLlib PPO at L={RLLIB_SIZE}", stock, 5, rows)
     finally:
@@ -114,9 +115,9 @@ def gpu() -> None:
             pass
 
     train("cuda")  # which compiles
-    on_cpu, on_gpu = (
-        timed(partial(train, device)) / (len(Grid.of(STACK).runs()) * STEPS) for device in ("cpu", "cuda")
-    )
+    run_steps = len(Grid.of(STACK).runs()) * STEPS
+    on_cpu = timed(partial(train, "cpu")) / run_steps
+    on_gpu = timed(partial(train, "cuda")) / run_steps
     print("The stack on one core:")
     show(f"on the {torch.cuda.get_device_name()}", on_gpu, on_cpu)
 
@@ -131,8 +132,19 @@ def one_core() -> Iterator[None]:
         os.sched_setaffinity(0, allowed)
 
 
-PARTS = {part.__name__: part for part in (learners, main_job, baselines, rules, gpu)}
-PARTS |= {"sequential": sequential.main, "commands": commands.main, "rllib": rllib}
+PARTS = {
+    "learners": learners,
+    "deep_learners": deep_learners.main,
+    "main_job": main_job,
+    "baselines": baselines,
+    "rules": rules,
+    "gpu": gpu,
+    "sequential": against_c.sequential,
+    "games": against_c.games,
+    "one_by_one": against_c.one_by_one,
+    "commands": commands.main,
+    "rllib": rllib,
+}
 
 if __name__ == "__main__":
     torch.set_num_threads(1)

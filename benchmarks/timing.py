@@ -46,13 +46,16 @@ def ours(**settings: Any) -> float:
 def show(name: str, seconds: float, baseline: float) -> None:
     ratio = baseline / seconds
     times = f"{seconds * 1e6:9.1f} µs against {baseline * 1e3:7.2f} ms"
-    print(f"  {name:44} {times} {ratio:9,.{0 if ratio > 20 else 1}f}×", flush=True)
+    decimals = 0 if ratio > 20 else 2
+    print(f"  {name:44} {times} {ratio:9,.{decimals}f}×", flush=True)
 
 
 def compare(name: str, step: Callable[[], object], count: int, rows: dict[str, dict[str, Any]]) -> None:
+    """Time each row's settings against the median of `count` calls of the baseline's `step`."""
     print(f"{name}:")
     before = seconds_of(step, count)
     for row, settings in rows.items():
-        seconds, after = ours(**settings), seconds_of(step, count)
+        seconds = ours(**settings)
+        after = seconds_of(step, count)
         show(row, seconds, min(before, after))
         before = after

@@ -61,6 +61,19 @@ def building_without_ray() -> Iterator[None]:
         ray.util.get_node_ip_address = real_address
 
 
+@contextmanager
+def logging_to(folder: Path) -> Iterator[None]:
+    """Let a stock RLlib algorithm that is built inside this block keep its logs in `folder`, not in ~/ray_results."""
+    from ray.tune.trainable import trainable
+
+    usual_folder = trainable.DEFAULT_STORAGE_PATH
+    trainable.DEFAULT_STORAGE_PATH = str(folder)
+    try:
+        yield
+    finally:
+        trainable.DEFAULT_STORAGE_PATH = usual_folder
+
+
 def silence_false_deprecation() -> None:
     """Keep RLlib from warning about its own code. It gives each warning once, so this marks that one as given."""
     from ray.util.debug import log_once

@@ -18,7 +18,7 @@ REMEDY = f"Ray {ray.__version__} has changed this. Bring spgg/ray_internals.py u
 RELIED_ON = {
     "ray:init": ['"_temp_dir"'],
     "ray.rllib.env.env_runner_group:EnvRunnerGroup": ["ray.put("],
-    "ray.tune.trainable.trainable:Trainable": ["ray.util.get_node_ip_address("],
+    "ray.tune.trainable.trainable:Trainable": ["ray.util.get_node_ip_address(", "DEFAULT_STORAGE_PATH"],
     "ray.util.debug:log_once": [],
     "ray.rllib.core.rl_module.rl_module": [ray_internals.FALSE_DEPRECATION],
     "ray._private.services:start_ray_process": ["command: List[str],\n    process_type: str"],

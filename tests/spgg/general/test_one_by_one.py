@@ -268,7 +268,7 @@ def test_a_rule_compiles_once_and_an_edit_is_noticed():
 
 def test_each_kind_of_edit_gives_another_frozen_function():
     def frozen(source=WITH_HELPERS, scale=1, shift=0, last=0.0):
-        names = {"SCALE": scale, "settings": SimpleNamespace(shift=shift), "ARRAY": np.array([9, last])}
+        names = {"SCALE": scale, "settings": SimpleNamespace(shift=shift), "ARRAY": np.array([9, last]), "twice": abs}
         return one_by_one.freeze(defined(source, **names))
 
     edits = [frozen(scale=1.0), frozen(shift=1), frozen(last=1.0)]

@@ -1,0 +1,212 @@
+"""Updates of one agent at a time, against the plain C programs in this folder. Both take the same graph and start."""
+
+import ctypes
+import runpy
+import shutil
+import subprocess
+import tempfile
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import spgg
+from benchmarks.timing import finished, show, timed
+from spgg.inputs.grid import stack_from
+from spgg.stacks.stack import Stack
+
+REPEATS = 5  # of each program in turn, and the best of each counts
+EXAMPLES = Path(__file__).parents[1] / "examples"
+SEQUENTIAL_FERMI = {"algorithm": "fermi", "update_order": "sequential", "noise": 0.5, "start": "random"}
+DEFECT, COOPERATE, PUNISH, HYPOCRITE = range(4)
+
+# Given a stack of one run, it returns a call that plays that run in C.
+Baseline = Callable[[Stack], Callable[[], object]]
+
+
+@spgg.group_game(strategies=("defect", "cooperate", "punish", "hypocrite"), cooperative=("cooperate", "punish"))
+def peer_punishment(own: int, group: tuple[int, ...], r: float = 4.4, penalty: float = 0.1, cost: float = 0.1) -> float:
+    """The built-in game, as a user would write it."""
+    size = sum(group)
+    pays_in = own in (COOPERATE, PUNISH)
+    other_hypocrites = group[HYPOCRITE] - (own == HYPOCRITE)
+    payoff = r * (group[COOPERATE] + group[PUNISH]) / size - pays_in
+    if not pays_in:
+        payoff -= penalty * (group[PUNISH] + other_hypocrites) / (size - 1)
+    if own in (PUNISH, HYPOCRITE):
+        payoff -= cost * (group[DEFECT] + other_hypocrites) / (size - 1)
+    return payoff
+
+
+def imitate(now: spgg.Now, agent: int, noise: float) -> None:
+    """As the C program does, it finds payoffs only for two agents that differ."""
+    other = now.random_neighbour(agent)
+    if now.strategy[agent] != now.strategy[other]:
+        gap = now.reward(agent) - now.reward(other)
+        if now.random() < 1 / (1 + np.exp(gap / noise)):
+            now.adopt(agent, now.strategy[other])
+
+
+def fermi_rule(world: spgg.World, noise: float = 0.5) -> Any:
+    while True:
+        yield world.one_by_one(imitate, noise)
+
+
+def teach(now: spgg.Now, agent: int, influence: np.ndarray, noise: float) -> None:
+    """The update of `examples/teaching.py`, with the C program's test for two agents that differ."""
+    other = now.random_neighbour(agent)
+    if now.strategy[agent] != now.strategy[other]:
+        gap = now.reward(agent) - now.reward(other)
+        if now.random() < influence[other] / (1 + np.exp(gap / noise)):
+            now.adopt(agent, now.strategy[other])
+
+
+def teaching_rule(world: spgg.World, noise: float = 0.1) -> Any:
+    influence = _influence(world.random, world.agents)
+    while True:
+        yield world.one_by_one(teach, influence, noise)
+
+
+def _influence(random: np.random.Generator, agents: int) -> np.ndarray:
+    return np.where(random.random(agents) < 0.2, 1.0, 0.01)
+
+
+def _example(file: str, name: str) -> Any:
+    return runpy.run_path(str(EXAMPLES / file))[name]
+
+
+def _library(source: str, stack: Stack, defines: Sequence[str] = ()) -> ctypes.CDLL:
+    """Compile one of the C files. A regular graph's degree is fixed at compile time."""
+    (graph,) = stack.graphs
+    flags = [f"-D{name}" for name in defines]
+    if graph.is_regular:
+        flags.append(f"-DDEGREE={graph.degrees[0]}")
+    with tempfile.TemporaryDirectory() as folder:
+        library = f"{folder}/program.so"
+        source_path = str(Path(__file__).with_name(source))
+        command = ["cc", "-O3", "-march=native", "-shared", "-fPIC", *flags, source_path, "-o", library, "-lm"]
+        subprocess.run(command, check=True)
+        return ctypes.CDLL(library)
+
+
+def _call(function: Any, *arguments: Any) -> None:
+    """Call a C function. Arrays are copied first, so that every call begins from the same start."""
+    copies = [argument.copy() if isinstance(argument, np.ndarray) else argument for argument in arguments]
+    converted: list[Any] = []
+    for argument in copies:
+        if isinstance(argument, np.ndarray):
+            converted.append(ctypes.c_void_p(argument.ctypes.data))
+        elif isinstance(argument, float):
+            converted.append(ctypes.c_double(argument))
+        else:
+            converted.append(int(argument))
+    function(*converted)
+
+
+def _fermi_in_c(stack: Stack) -> Callable[[], object]:
+    (graph,) = stack.graphs
+    settings = stack.common
+    run = _library("fermi.c", stack).run
+    return partial(_call, run, *graph.lists, stack.start(0), graph.agents, settings.steps, settings.r, settings.noise)
+
+
+def _game_in_c(game: str, parameters: Sequence[float], stack: Stack) -> Callable[[], object]:
+    (graph,) = stack.graphs
+    run = _library("games.c", stack, [game]).run
+    values = np.array(parameters, float)
+    return partial(_call, run, *graph.lists, stack.start(0), graph.agents, stack.common.steps, values, 0.5)
+
+
+def _teaching_in_c(stack: Stack) -> Callable[[], object]:
+    (graph,) = stack.graphs
+    settings = stack.common
+    run = _library("one_by_one.c", stack).teaching
+    arrays = graph.lists[1], stack.start(0), _influence(np.random.default_rng(0), graph.agents)
+    return partial(_call, run, *arrays, graph.agents, settings.steps, settings.temptation, settings.sucker, 0.1)
+
+
+def _adjusting_ties_in_c(stack: Stack) -> Callable[[], object]:
+    (graph,) = stack.graphs
+    settings = stack.common
+    parameters = dict(settings.parameters)
+    run = _library("one_by_one.c", stack).adjusting_ties
+    numbers = settings.temptation, settings.sucker, parameters["noise"], 1 / (1 + parameters["tie_rate"])
+    return partial(_call, run, *graph.lists, stack.start(0), graph.agents, settings.steps, *numbers)
+
+
+def _compare(name: str, settings: dict[str, Any], baseline: Baseline) -> None:
+    finished(stack_from(settings | {"steps": 1}))  # which compiles
+    stack = stack_from(settings)
+    in_c = baseline(stack)
+    c_times = []
+    our_times = []
+    trainers = []
+    for _ in range(REPEATS):
+        c_times.append(timed(in_c))
+        our_times.append(timed(lambda: trainers.append(finished(stack))))
+    assert len(np.unique(trainers[-1].strategies())) > 1, "One strategy took over, so spgg may have skipped steps"
+    show(name, min(our_times) / settings["steps"], min(c_times) / settings["steps"])
+
+
+def _has_compiler() -> bool:
+    if not shutil.which("cc"):
+        print("This part is skipped: there is no C compiler.")
+        return False
+    return True
+
+
+def _graph(name: str) -> dict[str, Any]:
+    return {"size": 200} if name == "square" else {"graph": name, "agents": 40_000}
+
+
+def sequential() -> None:
+    """The built-in Fermi rule in the paper's game."""
+    if not _has_compiler():
+        return
+    print("Sequential Fermi, against plain C:")
+    cases = [
+        ("square", 3.8, 1000),
+        ("square", 4.3, 1000),
+        ("square", 5.3, 1000),
+        ("random-regular", 4.4, 300),
+        ("small-world", 4.4, 300),
+        ("erdos-renyi", 4.0, 300),
+        ("scale-free", 3.5, 100),
+    ]
+    for graph, r, steps in cases:
+        _compare(f"{graph}, r = {r}", SEQUENTIAL_FERMI | _graph(graph) | {"r": r, "steps": steps}, _fermi_in_c)
+
+
+def games() -> None:
+    """The built-in Fermi rule in games that a user wrote."""
+    if not _has_compiler():
+        return
+    print("Sequential Fermi in a user's game, against plain C:")
+    loners = {"game": _example("loners.py", "voluntary"), "r": 3.0}
+    for graph, steps in (("square", 300), ("scale-free", 50)):
+        common = SEQUENTIAL_FERMI | _graph(graph) | {"steps": steps}
+        _compare(f"three strategies, {graph}", common | loners, partial(_game_in_c, "VOLUNTARY", [3.0, 1.0]))
+        four_in_c = partial(_game_in_c, "PEER_PUNISHMENT", [4.4, 0.1, 0.1])
+        _compare(f"four strategies, {graph}", common | {"game": peer_punishment}, four_in_c)
+
+
+def one_by_one() -> None:
+    """Rules that a user wrote. The C programs find payoffs only for agents that differ, which not every rule does."""
+    if not _has_compiler():
+        return
+    print("A user's rule for one agent at a time, against plain C:")
+    pairs = {"game": "pairwise", "temptation": 1.1, "start": "random", "steps": 300}
+    _compare("teaching, two-player game", pairs | {"algorithm": teaching_rule}, _teaching_in_c)
+    as_in_the_example = pairs | {"algorithm": _example("teaching.py", "teaching")}
+    _compare("the same, paying every pair", as_in_the_example, _teaching_in_c)
+
+    groups = {"algorithm": fermi_rule, "game": peer_punishment, "steps": 300}
+    _compare("Fermi, group game, four strategies", groups, partial(_game_in_c, "PEER_PUNISHMENT", [4.4, 0.1, 0.1]))
+
+    ties = _example("adjusting_ties.py", "STUDY").grid | {"tie_rate": 4, "steps": 300, "seeds": 1}
+    _compare("adjusting ties, 1,000 agents", ties, _adjusting_ties_in_c)
+
+    fresh_rule = stack_from(pairs | {"algorithm": _example("migration.py", "migration"), "size": 12, "steps": 1}, False)
+    print(f"  Compiling the longest example, migration, takes {timed(partial(finished, fresh_rule)):.1f} s.")
