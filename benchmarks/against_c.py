@@ -206,7 +206,9 @@ def one_by_one() -> None:
     _compare("Fermi, group game, four strategies", groups, partial(_game_in_c, "PEER_PUNISHMENT", [4.4, 0.1, 0.1]))
 
     ties = _example("adjusting_ties.py", "STUDY").grid | {"tie_rate": 4, "steps": 300, "seeds": 1}
-    _compare("adjusting ties, 1,000 agents", ties, _adjusting_ties_in_c)
+    _compare("adjusting ties", ties | {"agents": 40_000, "steps": 50}, _adjusting_ties_in_c)
+    _compare("the same with 1,000 agents", ties, _adjusting_ties_in_c)
 
-    fresh_rule = stack_from(pairs | {"algorithm": _example("migration.py", "migration"), "size": 12, "steps": 1}, False)
-    print(f"  Compiling the longest example, migration, takes {timed(partial(finished, fresh_rule)):.1f} s.")
+    migration = {"algorithm": _example("migration.py", "migration"), "game": _example("migration.py", "dilemma")}
+    first_step = partial(finished, stack_from(migration | {"size": 12, "steps": 1}))
+    print(f"  Compiling the longest example, migration, takes {timed(first_step):.1f} s.")

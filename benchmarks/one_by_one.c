@@ -42,21 +42,24 @@ static inline int place_of(const int *neighbours, int degree, int other) {
 }
 
 /* An agent imitates a neighbour, or else tries to move its link from a defector to one of that defector's neighbours.
-   Each agent's list has room for all agents. */
+   A list that is full is given twice the room. */
 void adjusting_ties(const int *starts, const int *ends, uint8_t *strategies, int agents, int steps, double temptation,
                     double sucker, double noise, double imitation_probability) {
-    int *lists = malloc(sizeof(int) * agents * agents);
+    int **lists = malloc(sizeof(int *) * agents);
     int *degrees = malloc(sizeof(int) * agents);
+    int *capacities = malloc(sizeof(int) * agents);
     for (int agent = 0; agent < agents; agent++) {
         degrees[agent] = starts[agent + 1] - starts[agent];
-        for (int place = 0; place < degrees[agent]; place++) lists[agent * agents + place] = ends[starts[agent] + place];
+        capacities[agent] = 2 * degrees[agent];
+        lists[agent] = malloc(sizeof(int) * capacities[agent]);
+        for (int place = 0; place < degrees[agent]; place++) lists[agent][place] = ends[starts[agent] + place];
     }
     for (long update = 0; update < (long)steps * agents; update++) {
         int agent = below(agents);
-        int *own_list = lists + agent * agents;
+        int *own_list = lists[agent];
         int place = below(degrees[agent]);
         int other = own_list[place];
-        int *other_list = lists + other * agents;
+        int *other_list = lists[other];
         int imitates = uniform() < imitation_probability;
         if (imitates ? strategies[agent] == strategies[other] : strategies[other] || degrees[other] == 1) continue;
         double gap = payoff(own_list, degrees[agent], strategies, agent, temptation, sucker) -
@@ -70,9 +73,15 @@ void adjusting_ties(const int *starts, const int *ends, uint8_t *strategies, int
             own_list[place] = partner;
             int vacated = place_of(other_list, degrees[other], agent);
             other_list[vacated] = other_list[--degrees[other]];
-            lists[partner * agents + degrees[partner]++] = agent;
+            if (degrees[partner] == capacities[partner]) {
+                capacities[partner] *= 2;
+                lists[partner] = realloc(lists[partner], sizeof(int) * capacities[partner]);
+            }
+            lists[partner][degrees[partner]++] = agent;
         }
     }
+    for (int agent = 0; agent < agents; agent++) free(lists[agent]);
     free(lists);
+    free(capacities);
     free(degrees);
 }

@@ -21,12 +21,18 @@ class _RulesTurn(PopulationScene):
 
     def __init__(self, run: GeneralRun, time: int) -> None:
         super().__init__(run.population, run.strategy_names)
+        self.shown_strategies: np.ndarray | None = None  # the array that the rule got, while it is current
         self.has_moved = False  # whether the rule has updated agents or links itself
         self._key = run.key
         self._time = time
         self._calls = 0  # of `one_by_one`. Each gets random numbers of its own
 
+    def strategies(self) -> np.ndarray:
+        self.shown_strategies = super().strategies()
+        return self.shown_strategies
+
     def one_by_one(self, update: Callable[..., Any], extras: tuple[Any, ...], compiled: bool) -> None:
+        self.shown_strategies = None
         self.population.one_by_one(update, extras, self._key, self._time, self._calls, compiled)
         self._calls += 1
         self.has_moved = True
@@ -77,7 +83,9 @@ class GeneralUsersRule(GeneralStepper):
         yielded, recorded = rule.resume(time, turn)
         self.history.note(run.place, time, recorded)
 
-        if not rule.has_returned:
+        # What `one_by_one` returned is read-only, and so still holds the agents' strategies.
+        is_adopted = yielded is not None and yielded is turn.shown_strategies and not yielded.flags.writeable
+        if not rule.has_returned and not is_adopted:
             _adopt(yielded, run, rule)
         # A rule that ends its run without a move ends it at the step that it has just seen.
         has_stepped = turn.has_moved or not rule.has_returned
@@ -109,8 +117,6 @@ def _adopt(yielded: Any, run: GeneralRun, rule: RunningFunction) -> None:
     """Make what the rule yielded the agents' strategies. Refuses anything but a strategy's number for each agent."""
     population = run.population
     actions = as_actions(yielded, run.stack.graphs[run.place], rule, "a strategy's number").ravel()
-    if np.array_equal(actions, population.strategies):  # as after `one_by_one`
-        return
     is_valid = (actions >= 0) & (actions < population.strategy_count)
     if actions.dtype.kind == "f":
         is_valid &= actions == np.floor(actions)

@@ -11,7 +11,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from spgg.general.jit import compiled, inlined
-from spgg.general.structs import Array, Field, Struct, call_method
+from spgg.general.structs import Array, Field, Struct, call_method, move_entries, prefetch
 from spgg.model.graphs import Graph
 
 # The square lattice's degree. As a constant, it lets the compiler write out each loop over the neighbours.
@@ -122,6 +122,20 @@ def _copy_lists(links: Links, new_starts: np.ndarray, new_ends: np.ndarray) -> N
             new_ends[new_starts[agent] + place] = links.ends[links.starts[agent] + place]
 
 
+@compiled
+def degree_statistics(links: Links) -> tuple[float, float]:
+    """Return the mean and the standard deviation of the degrees."""
+    degrees = links.degrees
+    total = 0
+    for agent in range(links.agents):
+        total += degrees[agent]
+    mean = total / links.agents
+    squares = 0.0
+    for agent in range(links.agents):
+        squares += (degrees[agent] - mean) ** 2
+    return mean, np.sqrt(squares / links.agents)
+
+
 @inlined
 def neighbour(links: Links, agent: int, place: int) -> Any:
     """Return the neighbour at this place of the agent's list."""
@@ -137,6 +151,29 @@ def neighbour_at(links: Links, agent: int, fraction: float) -> Any:
     if degree == 0:
         return agent
     return neighbour(links, agent, np.int64(fraction * degree))
+
+
+@inlined
+def neighbour_by_word(links: Links, agent: int, word: Any) -> Any:
+    """Return the neighbour that 64 random bits pick. An agent with none gets itself."""
+    if links.is_like_square:
+        return np.int64(links.ends[SQUARE_DEGREE * agent + below(word, SQUARE_DEGREE)])
+    degree = links.degrees[agent]
+    if degree == 0:
+        return agent
+    return neighbour(links, agent, below(word, degree))
+
+
+@inlined
+def below(word: Any, count: int) -> Any:
+    """Turn 64 random bits into a whole number from 0 to `count` − 1, which may be up to 2²¹. No graph has more agents."""
+    return np.int64((word >> np.uint64(21)) * np.uint64(count) >> np.uint64(43))
+
+
+@inlined
+def prefetch_neighbours(links: Links, agent: int) -> None:
+    """Begin to load the start of the agent's list."""
+    prefetch(links.ends, SQUARE_DEGREE * agent if links.is_like_square else links.starts[agent])
 
 
 @inlined
@@ -158,7 +195,11 @@ def _place_for(links: Links, agent: int, other: int) -> int:
 
 @inlined
 def are_linked(links: Links, agent: int, other: int) -> bool:
-    place = _place_for(links, agent, other)
+    return _is_at(links, agent, _place_for(links, agent, other), other)
+
+
+@inlined
+def _is_at(links: Links, agent: int, place: int, other: int) -> bool:
     return place < links.degrees[agent] and neighbour(links, agent, place) == other
 
 
@@ -177,42 +218,45 @@ def _enlarge(links: Links, agent: int) -> None:
 
 
 @inlined
-def _insert(links: Links, agent: int, other: int) -> None:
-    ends = links.ends
-    start = links.starts[agent]
-    place = start + links.degrees[agent]
-    while place > start and ends[place - 1] > other:
-        ends[place] = ends[place - 1]
-        place -= 1
-    ends[place] = other
+def _insert(links: Links, agent: int, other: int, place: int) -> None:
+    if not links.is_private or links.degrees[agent] == links.capacities[agent]:
+        _enlarge(links, agent)
+    index = links.starts[agent] + place
+    move_entries(links.ends, index, index + 1, links.degrees[agent] - place)
+    links.ends[index] = other
     links.degrees[agent] += 1
 
 
 @inlined
-def _remove(links: Links, agent: int, other: int) -> None:
-    ends = links.ends
-    start = links.starts[agent]
+def _remove(links: Links, agent: int, place: int) -> None:
+    index = links.starts[agent] + place
     links.degrees[agent] -= 1
-    for place in range(start + _place_for(links, agent, other), start + links.degrees[agent]):
-        ends[place] = ends[place + 1]
+    move_entries(links.ends, index + 1, index, links.degrees[agent] - place)
 
 
 @inlined
-def add_link(links: Links, agent: int, other: int) -> None:
-    """Link two agents that are not linked."""
-    for end in (agent, other):
-        if not links.is_private or links.degrees[end] == links.capacities[end]:
-            _enlarge(links, end)
-    _insert(links, agent, other)
-    _insert(links, other, agent)
+def add_link(links: Links, agent: int, other: int) -> bool:
+    """Link two agents, unless they are linked already. Return whether the link is new."""
+    place = _place_for(links, agent, other)
+    if _is_at(links, agent, place, other):
+        return False
+    place_in_others_list = _place_for(links, other, agent)
+    _insert(links, agent, other, place)
+    _insert(links, other, agent, place_in_others_list)
     links.changes += 1
+    return True
 
 
 @inlined
-def remove_link(links: Links, agent: int, other: int) -> None:
-    """Cut a link that exists."""
+def remove_link(links: Links, agent: int, other: int) -> bool:
+    """Cut the link between two agents. Return whether there was one."""
+    place = _place_for(links, agent, other)
+    if not _is_at(links, agent, place, other):
+        return False
+    place_in_others_list = _place_for(links, other, agent)
     if not links.is_private:
         _enlarge(links, agent)
-    _remove(links, agent, other)
-    _remove(links, other, agent)
+    _remove(links, agent, place)
+    _remove(links, other, place_in_others_list)
     links.changes += 1
+    return True

@@ -17,8 +17,12 @@ from numba.extending import overload, overload_method
 from spgg.general import links, payoffs
 from spgg.general.jit import inlined
 from spgg.general.state import State
-from spgg.general.structs import Field, Nested, Struct, StructType, call_method
+from spgg.general.structs import Array, Field, Nested, Struct, StructType, call_method
 from spgg.kernels import splitmix
+
+# Agents are picked in blocks of this many, so that an agent's neighbours can be loaded some turns before its own.
+BLOCK = 256
+LOOK_AHEAD = 4
 
 _INLINED = {"forceinline": True, "_nrt": False, "fastmath": False, "error_model": "numpy"}
 
@@ -100,9 +104,12 @@ def _for_both_modes(method: Callable[..., Any]) -> Callable[..., Any]:
 
 
 @inlined
-def _next_random(now: Any) -> float:
+def next_word(now: Any) -> Any:
+    """Return the next 64 random bits. Each word is made one draw ahead, so that no update has to wait for it."""
+    word = now._ready_word
     now._random_position += splitmix.STRIDE
-    return splitmix.fraction(splitmix.mix(now._random_position))
+    now._ready_word = splitmix.mix(now._random_position)
+    return word
 
 
 class Now(_View):
@@ -112,12 +119,15 @@ class Now(_View):
     strategy = Nested(Strategies)
     _state = Nested(State)
     _random_position = Field(np.uint64)  # in the SplitMix stream of this call of `one_by_one`
+    _ready_word = Field(np.uint64)
+    _picked_agents = Array(np.int64)  # those that update next
 
     def __init__(self, state: State) -> None:
         super().__init__()
         self.agents = state.agents
         self.strategy = Strategies(state)
         self._state = state
+        self._picked_agents = np.zeros(BLOCK + LOOK_AHEAD, np.int64)
 
     @_for_both_modes
     def degree(self, agent: int) -> Any:
@@ -153,17 +163,17 @@ class Now(_View):
     @_for_both_modes
     def random_neighbour(self, agent: int) -> Any:
         """Return a random neighbour of an agent. An agent with none gets itself."""
-        return links.neighbour_at(self._state.links, _checked_agent(self, agent), _next_random(self))
+        return links.neighbour_by_word(self._state.links, _checked_agent(self, agent), next_word(self))
 
     @_for_both_modes
     def random(self) -> float:
         """Return a random number in [0, 1), which follows from the run's seed."""
-        return _next_random(self)
+        return splitmix.fraction(next_word(self))
 
     @_for_both_modes
     def random_agent(self) -> Any:
         """Return a random agent, which follows from the run's seed."""
-        return np.int64(_next_random(self) * self._state.agents)
+        return links.below(next_word(self), self._state.agents)
 
     @_for_both_modes
     def adopt(self, agent: int, strategy: int) -> None:

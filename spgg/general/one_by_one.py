@@ -19,13 +19,13 @@ from spgg.errors import SpggError, TermError
 from spgg.general import checked_compiler
 from spgg.general.checked_compiler import BadIndexError, CannotCompileError, Place, lend
 from spgg.general.frozen_functions import FrozenFunction, freeze
-from spgg.general.jit import compiled, inlined
-from spgg.general.now import Now
+from spgg.general.jit import compiled
+from spgg.general.links import below, prefetch_neighbours
+from spgg.general.now import BLOCK, LOOK_AHEAD, Now, next_word
 from spgg.general.structs import check_signals
 from spgg.kernels import splitmix
 from spgg.model import streams
 
-_UPDATES_BETWEEN_SIGNAL_CHECKS = 256
 # Arithmetic on other types, such as uint8 or float32, gives different results in compiled code and in NumPy.
 _ARRAY_TYPES = frozenset(np.dtype(name) for name in ("bool", "int8", "int16", "int32", "int64", "float64"))
 
@@ -47,12 +47,21 @@ def update_all(now: Now, update: Any, extras: Sequence[Any], key: Any, step: int
 def _start_streams(now: Now, key: Any, step: int, call: int) -> Any:
     """Start the stream that `now` draws from in this call, and return the key of the one that picks the agents."""
     now._random_position = splitmix.draw(splitmix.step_key(key, step, np.int64(streams.FINE)), call)
+    next_word(now)  # which makes the first word ready
     return splitmix.draw(splitmix.step_key(key, step, np.int64(streams.COARSE)), call)
 
 
-@inlined
-def _picked_agent(now: Now, pick_key: Any, turn: int) -> Any:
-    return np.int64(splitmix.uniform(pick_key, turn) * now._state.agents)
+@compiled
+def _pick_agents(now: Now, pick_key: Any, first_turn: int) -> int:
+    """Put the agents of the block of turns that begins here in `now._picked_agents`, and return their number."""
+    agents = now._state.agents
+    picked_agents = now._picked_agents
+    count = min(BLOCK, agents - first_turn)
+    position = splitmix.position(pick_key, first_turn)
+    for place in range(count):
+        picked_agents[place] = below(splitmix.mix(position), agents)
+        position += splitmix.STRIDE
+    return count
 
 
 # Arguments and messages
@@ -147,10 +156,13 @@ def _compiled_loop(frozen: FrozenFunction, extra_count: int) -> Any:
 
     def loop(now: Now, pick_key: Any, extras: tuple[Any, ...]) -> Any:
         lent_extras = lend(extras)
-        for turn in range(now._state.agents):
-            update(now, _picked_agent(now, pick_key, turn), *lent_extras)
-            if turn % _UPDATES_BETWEEN_SIGNAL_CHECKS == 0:
-                check_signals()
+        links = now._state.links
+        picked_agents = now._picked_agents
+        for first_turn in range(0, now._state.agents, BLOCK):
+            for place in range(_pick_agents(now, pick_key, first_turn)):
+                prefetch_neighbours(links, picked_agents[place + LOOK_AHEAD])
+                update(now, picked_agents[place], *lent_extras)
+            check_signals()
 
     return numba.njit(no_cfunc_wrapper=True, error_model="numpy")(loop)
 
@@ -213,8 +225,10 @@ def _run_in_python(now: Now, function: FunctionType, extras: tuple[Any, ...], pi
     lent_extras = [_lent(extra) for extra in extras]
     try:
         with np.errstate(all="ignore"):  # as compiled code does when an exponential overflows
-            for turn in range(now._state.agents):
-                function(now, _picked_agent(now, pick_key, turn), *lent_extras)
+            for first_turn in range(0, now._state.agents, BLOCK):
+                count = _pick_agents(now, pick_key, first_turn)
+                for agent in now._picked_agents[:count].tolist():
+                    function(now, agent, *lent_extras)
     except SpggError:
         raise
     except (Exception, SystemExit) as error:

@@ -11,7 +11,7 @@ import numpy as np
 
 from spgg.general.compiled_games import call_compiled_game
 from spgg.general.jit import compiled, inlined
-from spgg.general.links import SQUARE_DEGREE, add_link, are_linked, neighbour, remove_link
+from spgg.general.links import SQUARE_DEGREE, add_link, neighbour, remove_link
 from spgg.general.state import State
 from spgg.general.structs import call_method
 from spgg.general.tables import UNLISTED, claim_slot
@@ -261,9 +261,20 @@ def _total_payoff(state: State) -> float:
             if math.isnan(paid):
                 paid = _look_up_group_total(state, host)
             total += paid
-    else:
+        return total
+    if not (state.plays_in_all_groups or state.payoffs_are_given or state.average):
+        # One look-up for each agent, in a loop with no branch. The sum is NaN if a value is not listed.
+        listed = state.game_table.listed
+        rows = state.rows
+        strategies = state.strategies
+        own_group_weight = state.own_group_weight
         for agent in range(state.agents):
-            total += payoff(state, agent)
+            total += own_group_weight * listed[rows[agent] + strategies[agent]]
+        if not math.isnan(total):
+            return total
+    total = 0.0
+    for agent in range(state.agents):
+        total += payoff(state, agent)
     return total
 
 
@@ -414,8 +425,7 @@ def _resize_group(state: State, host: int, member: int, change: int) -> None:
 @compiled
 def link(state: State, agent: int, other: int) -> None:
     """Link two different agents, unless they are linked already."""
-    if not are_linked(state.links, agent, other):
-        add_link(state.links, agent, other)
+    if add_link(state.links, agent, other):
         _resize_group(state, agent, other, np.int64(1))
         _resize_group(state, other, agent, np.int64(1))
 
@@ -423,8 +433,7 @@ def link(state: State, agent: int, other: int) -> None:
 @compiled
 def unlink(state: State, agent: int, other: int) -> None:
     """Cut the link between two agents, if there is one."""
-    if are_linked(state.links, agent, other):
-        remove_link(state.links, agent, other)
+    if remove_link(state.links, agent, other):
         _resize_group(state, agent, other, np.int64(-1))
         _resize_group(state, other, agent, np.int64(-1))
 

@@ -194,6 +194,37 @@ def call_method(typing_context: Any, struct: Any, name: Any, number: Any) -> Any
     return types.float64(struct, name, types.int64), generate_code
 
 
+@intrinsic
+def prefetch(typing_context: Any, array: Any, index: Any) -> Any:
+    """From compiled code, begin to load an `Array` field's entry into the processor's cache. It changes no value."""
+
+    def generate_code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        first_entry, offset = arguments
+        address = builder.bitcast(builder.gep(first_entry, [offset]), cgutils.voidptr_t)
+        int32 = ir.IntType(32)
+        function_type = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, int32, int32, int32])
+        function = cgutils.get_or_insert_function(builder.module, function_type, "llvm.prefetch.p0")
+        for_reading, into_every_cache, as_data = int32(0), int32(3), int32(1)
+        builder.call(function, [address, for_reading, into_every_cache, as_data])
+        return context.get_dummy_value()
+
+    return types.none(array, types.int64), generate_code
+
+
+@intrinsic
+def move_entries(typing_context: Any, array: Any, source: Any, target: Any, count: Any) -> Any:
+    """From compiled code, do `array[target : target + count] = array[source : source + count]` in an `Array` field."""
+
+    def generate_code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        first_entry, source_index, target_index, entries = arguments
+        source_address = builder.gep(first_entry, [source_index])
+        target_address = builder.gep(first_entry, [target_index])
+        cgutils.raw_memmove(builder, target_address, source_address, entries, array.dtype.bitwidth // 8)
+        return context.get_dummy_value()
+
+    return types.none(array, types.int64, types.int64, types.int64), generate_code
+
+
 def generate_signal_check(context: Any, builder: Any) -> None:
     """Generate code that runs Python's signal handlers, and leaves the function if one raises, as Ctrl-C's does."""
     function_type = ir.FunctionType(ir.IntType(32), [])

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from spgg.general.links import degree_statistics
 from spgg.general.population import Population
 from spgg.model.world import DEGREE_SERIES
 from spgg.stacks.record import History
@@ -35,8 +36,7 @@ class Measurements:
         """Give some steps of a run the values of its population as it is now."""
         means = population.means()
         if self._measures_degrees:
-            means["mean_degree"] = population.degrees.mean()
-            means["degree_spread"] = population.degrees.std()
+            means["mean_degree"], means["degree_spread"] = degree_statistics(population.state.links)
         self.set(run, steps, population.strategy_counts(), means)
 
     def add_to(self, history: History, losses: Mapping[str, np.ndarray] | None = None) -> None:
