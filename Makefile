@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run setup setup-dev setup-lowest test test-cluster test-slow lint bench bench-scaling
+.PHONY: run setup setup-dev setup-lowest test test-cluster test-slow lint docs bench bench-scaling
 
 run: setup  # the main job; `make run ARGS=--quick` for a first look
 	@$(BIN)/python tune_jobs/punishment_grid.py $(ARGS)
@@ -20,6 +20,9 @@ lint: setup-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+docs: setup-dev  # the manual as a site, in build/docs. A warning is an error
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs docs build/docs
 
 bench: setup
 	@OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.speed $(ARGS)

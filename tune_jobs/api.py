@@ -4,13 +4,14 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack, overload
 
-from spgg.model.keywords import SweepKeywords
+from spgg.model.keywords import RunKeywords, SweepKeywords
 from tune_jobs.sweeps import PRECISION
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from spgg import Results
+    from tune_jobs.explorer.widget import Explorer
 
 
 class _GridKeywords(SweepKeywords, total=False):
@@ -157,3 +158,28 @@ def report(
     results.table = analysis.write_report(results, always=True).whole.runs
     results.runs = columns.public(results.table)
     return results
+
+
+@overload
+def explore(folder: None = ..., /, **settings: Unpack[RunKeywords]) -> "Explorer": ...
+@overload
+def explore(folder: str | os.PathLike[str] | None = ..., /, **settings: Any) -> "Explorer": ...
+def explore(folder: str | os.PathLike[str] | None = None, /, **settings: Any) -> "Explorer":
+    """Show the explorer in a notebook, as `spgg explore` does in a browser. It starts no Ray and opens no port.
+
+    Args:
+        folder: A result folder to replay. Without one, the explorer shows a live run.
+        **settings: As for `spgg.play`: one value for each setting that should differ from its default, and `seed`.
+            After a folder they narrow its runs, and `rule`, `game`, `reward` and `observe` name the user's code that
+            those runs used, as "FILE.py:FUNCTION".
+
+    Returns:
+        A widget. Make it the last value of a cell, or pass it to `display`.
+
+    Raises:
+        SpggError: For bad input, or if the package anywidget is not installed.
+    """
+    from tune_jobs.explorer import opening
+    from tune_jobs.explorer.widget import Explorer
+
+    return Explorer(opening.live(settings) if folder is None else opening.replay(folder, settings))

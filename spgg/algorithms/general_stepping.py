@@ -110,6 +110,13 @@ class GeneralStepper:
             by_run[place] = run.population.strategies
         return padded(by_run)
 
+    def steer(self, stack: Stack, strategies: np.ndarray) -> None:
+        """Go on from these strategies under other settings."""
+        self.stack = stack
+        pay_rules = PayRules(stack)
+        for place, run in self.general_runs.items():
+            run.steer(stack, pay_rules, strategies[place], self.time)
+
     def policies(self) -> dict[str, Any]:
         """Nothing, since there is no shared policy to store."""
         return {}
@@ -174,6 +181,11 @@ class GeneralQLearning(GeneralStepper):
         learners.act(run.settings.q_epsilon, run.key, time)
         run.pay(time + 1)
         learners.learn(run.settings.q_alpha, run.settings.q_gamma)
+
+    def steer(self, stack: Stack, strategies: np.ndarray) -> None:
+        super().steer(stack, strategies)
+        for place, learners in self.learners.items():
+            learners.population = self.general_runs[place].population
 
     def get_state(self) -> dict[str, np.ndarray]:
         tables = {f"tables.{place}": learners.tables.copy() for place, learners in self.learners.items()}

@@ -51,15 +51,16 @@ def play(**settings: Any) -> Iterator[World]:
 def worlds(stack: Stack) -> Iterator[World]:
     """The world at the start and after each step, for a stack of one run."""
     trainer = training.build(stack, steps_per_iteration=1)
-    yield _present_world(trainer)
+    yield present_world(trainer)
     while trainer.time < stack.common.steps:
         trainer.train()
         if trainer.history.failures:
             raise SpggError(trainer.history.failures[0])
-        yield _present_world(trainer)
+        yield present_world(trainer)
 
 
-def _present_world(trainer: training.Trainer) -> World:
+def present_world(trainer: training.Trainer) -> World:
+    """The first run of a trainer as it is now. Later steps leave this world alone."""
     stack = trainer.stack
     run = stack.runs[0]
     graph = stack.graphs[0]

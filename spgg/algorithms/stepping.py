@@ -131,6 +131,14 @@ class Stepper:
         """Return the present strategies, as [runs, agents]."""
         return padded(self._strategies)
 
+    def steer(self, stack: Stack, strategies: np.ndarray) -> None:
+        """Go on from these strategies under other settings. Each iteration makes its tables anew from the stack."""
+        self.stack = stack
+        for present, new in zip(self._strategies, strategies, strict=True):
+            present[:] = new[: len(present)]
+        if self.whole_lattice_term:
+            self.whole_lattice_term.steer(stack)
+
     def policies(self) -> dict[str, Any]:
         """Return nothing, since there is no shared policy to store."""
         return {}

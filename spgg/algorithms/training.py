@@ -35,6 +35,13 @@ class Trainer(Protocol):
     def strategies(self) -> np.ndarray:
         """The present strategies, as [runs, agents]."""
 
+    def steer(self, stack: Stack, strategies: np.ndarray) -> None:
+        """Go on from these strategies, [runs, agents], under the settings of `stack`. All that was learned is kept.
+
+        The stack must have the same agents, graphs, engine and shape of network. A generator of the user's keeps the
+        arguments that it began with.
+        """
+
     def policies(self) -> dict[str, Any]:
         """The columns of the stored table of policies, each with a list for every run. Empty if there is none."""
 

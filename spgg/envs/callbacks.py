@@ -19,6 +19,7 @@ from spgg.envs.general_rollouts import GeneralRollout
 from spgg.envs.rllib_env import SpatialPublicGoodsEnv
 from spgg.envs.rollouts import Rollout, Trajectories
 from spgg.stacks.record import padded
+from spgg.stacks.stack import Stack
 
 
 def env_of(runner: EnvRunner) -> SpatialPublicGoodsEnv:
@@ -35,7 +36,7 @@ class _RewardCallback(RLlibCallback):
 
     def __init__(self) -> None:
         super().__init__()
-        self._has_found_terms = False
+        self._stack_of_terms: Stack | None = None  # the stack whose terms the next two hold
         self._local_tables: dict[str, torch.Tensor] = {}  # each local term's value, as [runs, states]
         self._whole_lattice_names: list[str] = []
 
@@ -63,7 +64,7 @@ class _RewardCallback(RLlibCallback):
             for sample in samples:
                 self._add_general_terms(sample)
             return
-        if not self._has_found_terms:
+        if self._stack_of_terms is not env.stack:
             self._find_terms(env)
         if not self._local_tables and not self._whole_lattice_names:
             return
@@ -90,6 +91,8 @@ class _RewardCallback(RLlibCallback):
     def _find_terms(self, env: SpatialPublicGoodsEnv) -> None:
         """Sort this callback's terms into local and whole-lattice ones, and drop those that are 0 in every run."""
         tables_by_run = [env.stack.tables(run) for run in range(len(env.stack))]
+        self._local_tables = {}
+        self._whole_lattice_names = []
         for name in self.TERMS:
             if name in tables_by_run[0]:
                 values = padded([tables[name] for tables in tables_by_run])
@@ -97,7 +100,7 @@ class _RewardCallback(RLlibCallback):
                     self._local_tables[name] = torch.as_tensor(values, device=env.device)
             elif env.whole_lattice_term:
                 self._whole_lattice_names.append(name)
-        self._has_found_terms = True
+        self._stack_of_terms = env.stack
 
     def _add_terms(self, rollout: Rollout, env: SpatialPublicGoodsEnv) -> None:
         for name, tables in self._local_tables.items():

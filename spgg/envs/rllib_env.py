@@ -18,6 +18,7 @@ from spgg.stacks import devices
 from spgg.stacks.general_populations import GeneralPopulations
 from spgg.stacks.observed_runs import Move
 from spgg.stacks.record import History
+from spgg.stacks.stack import Stack
 from spgg.stacks.threads import one_thread
 from spgg.stacks.whole_lattice_terms import WholeLatticeTerm
 
@@ -181,6 +182,17 @@ class SpatialPublicGoodsEnv(MultiAgentEnv):
         else:
             self.populations.place(by_run)
         self.time = time
+
+    def steer(self, stack: Stack, strategies: np.ndarray) -> None:
+        """Go on from these strategies, [runs, agents], under the settings of another stack."""
+        self.stack = stack
+        if self._is_general:
+            self.general_populations.steer(stack, strategies, self.time)
+            return
+        self.populations = devices.populations(stack, self.device)
+        self.populations.place(strategies)
+        if self.whole_lattice_term:
+            self.whole_lattice_term.steer(stack)
 
     def move(self, actions: Mapping[int, np.ndarray]) -> dict[int, Move]:
         """Step the runs of the general engine, given each one's actions by its place in the stack."""

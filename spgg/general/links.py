@@ -166,7 +166,7 @@ def neighbour_by_word(links: Links, agent: int, word: Any) -> Any:
 
 @inlined
 def below(word: Any, count: int) -> Any:
-    """Turn 64 random bits into a whole number from 0 to `count` − 1, which may be up to 2²¹. No graph has more agents."""
+    """Turn 64 random bits into a whole number from 0 to `count` − 1, for any count of agents (up to 2²¹)."""
     return np.int64((word >> np.uint64(21)) * np.uint64(count) >> np.uint64(43))
 
 

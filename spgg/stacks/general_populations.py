@@ -62,6 +62,13 @@ class GeneralPopulations:
         for place, run in self.runs.items():
             run.move(strategies[place][: run.population.agents], step)
 
+    def steer(self, stack: Stack, strategies: np.ndarray, step: int) -> None:
+        """Go on from these strategies, [runs, agents], under the settings of another stack."""
+        self.stack = stack
+        pay_rules = PayRules(stack)
+        for place, run in self.runs.items():
+            run.steer(stack, pay_rules, strategies[place], step)
+
     def move(self, actions: Mapping[int, np.ndarray], step: int) -> dict[int, Move]:
         """Make each run's actions its strategies at `step`. Both the actions and the moves are by the run's place."""
         moves = {}

@@ -43,6 +43,12 @@ class PayRules:
         self._games: dict[Settings, StrategyGame] = {}
         self._terms: dict[Settings, LocalTerms] = {}
 
+    def population(self, settings: Settings, graph: Graph, strategies: np.ndarray) -> Population:
+        """Agents with these links and strategies, who are paid as at this grid point."""
+        kind = settings.game_info
+        local_terms = self.local_terms(settings)
+        return Population(graph, self.game(settings), len(kind.strategies), kind.cooperative, strategies, local_terms)
+
     def game(self, settings: Settings) -> StrategyGame | None:
         """None for a game with memory, which has no table."""
         if game_kinds.has_memory(settings.game):
@@ -130,16 +136,8 @@ class GeneralRun(PopulationScene):
         self.seed, first_strategies = episode or (stack.runs[run].seed, stack.start(run))
         self.key = streams.keys([self.seed])[0]
 
-        game = self.settings.game_info
-        population = Population(
-            stack.graphs[run],
-            pay_rules.game(self.settings),
-            len(game.strategies),
-            game.cooperative,
-            first_strategies,
-            pay_rules.local_terms(self.settings),
-        )
-        super().__init__(population, game.strategies)
+        population = pay_rules.population(self.settings, stack.graphs[run], first_strategies)
+        super().__init__(population, self.settings.game_info.strategies)
         self._game_with_memory = None
         if game_kinds.has_memory(self.settings.game):
             self._game_with_memory = self.begin(stack.inputs[self.settings.game], streams.GAME)
@@ -169,6 +167,19 @@ class GeneralRun(PopulationScene):
         if self._term_with_memory:
             self.population.whole_lattice_term = None  # its `world.reward` leaves out the term itself
             self.population.whole_lattice_term = self._next_values(self._term_with_memory, step)
+        elif self._plain_term:
+            self.population.whole_lattice_term = self._call_plain_term(self._plain_term, step)
+
+    def steer(self, stack: Stack, pay_rules: PayRules, strategies: np.ndarray, step: int) -> None:
+        """Take other settings and strategies at a step that has been paid. What a generator paid for it stands."""
+        before = self.population
+        self.stack = stack
+        self.settings = stack.runs[self.place].settings
+        self.population = pay_rules.population(self.settings, before.graph(), strategies[: before.agents])
+        if self._game_with_memory:
+            self.population.set_payoffs(before.payoffs())
+        if self._term_with_memory:
+            self.population.whole_lattice_term = before.whole_lattice_term
         elif self._plain_term:
             self.population.whole_lattice_term = self._call_plain_term(self._plain_term, step)
 

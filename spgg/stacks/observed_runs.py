@@ -87,6 +87,13 @@ class ObservedRun(GeneralRun):
             before, actions, self.observations, self.payoffs(), self._situations, self.population.whole_lattice_term
         )
 
+    def steer(self, stack: Stack, pay_rules: PayRules, strategies: np.ndarray, step: int) -> None:
+        """An observation of the user's is asked once in each step, so it sees the change only at the next."""
+        super().steer(stack, pay_rules, strategies, step)
+        self._situations = situations.of(self.population)
+        if not self._observer:
+            self.observations = self._built_in_observations()
+
     def counts(self) -> np.ndarray:
         """Take them from the situations, which is quicker than counting for every agent."""
         return self._situations.counts.astype(np.int64).take(self._situations.of_agent, axis=0)
@@ -101,11 +108,14 @@ class ObservedRun(GeneralRun):
         self.pay(step)
         if self._observer:
             self.observations = self._users_observations(self._observer, step)
-            return
+        else:
+            self.observations = self._built_in_observations()
+
+    def _built_in_observations(self) -> Observations:
         shares = self.population.strategy_counts() / self.population.agents
         each = observations.features_per_strategy(self.settings)
         rows = observations.of_many_strategies(self._situations.strategies, self._situations.counts, shares, each)
-        self.observations = Observations(rows, self._situations.of_agent)
+        return Observations(rows, self._situations.of_agent)
 
     def _users_observations(self, observer: RunningFunction, step: int) -> Observations:
         with observer.in_hand():

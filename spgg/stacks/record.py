@@ -68,6 +68,8 @@ class History:
         self.snapshots: dict[int, np.ndarray] = {}  # by step: [runs, bytes], as `packed` makes them
         self.links: dict[tuple[int, int], np.ndarray] = {}  # by step and run: the edges, if they have changed by then
         self.ended_steps: dict[int, int] = {}  # by run, if its rule ended it early
+        # The step and the value that were last noted under each name, in any run. The explorer has only one.
+        self.latest_noted: dict[str, tuple[int, float]] = {}
 
         self._strategy_count = len(stack.common.game_info.strategies)
         # Cooperation is kept for every step and in full precision, since the outcomes come from it.
@@ -117,7 +119,7 @@ class History:
         for name in SERIES:
             values = new_values[name] if name in new_values else np.full_like(cooperation, np.nan)
             self._latest[name] = values[:, -1]
-            if name in self._chunks:
+            if name in self._chunks and len(stored):
                 self._chunks[name].append(values[:, stored].astype(np.float32))
 
     def _make_room(self, length: int) -> None:
@@ -136,6 +138,7 @@ class History:
         for name, value in values.items():
             if name not in self._named:
                 self._named[name] = _NamedSeries(len(self.stack), len(self.steps))
+            self.latest_noted[name] = step, value
             series = self._named[name]
             place = self.steps.searchsorted(step)
             if self.steps[place] == step:
@@ -148,6 +151,7 @@ class History:
         """Record [runs, steps] of one of the stack's `further_series`, from the step `first` on."""
         last = self.stack.common.steps
         series = self._named[name]
+        self.latest_noted[name] = first + values.shape[1] - 1, float(values[-1, -1])
         values = values[:, : max(last + 1 - first, 0)]
         end = first + values.shape[1]
         stored = self._stored_within(first, end)

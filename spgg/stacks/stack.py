@@ -1,7 +1,7 @@
 """A stack: independent runs that are computed together, so that they share each pass through Python."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -55,6 +55,12 @@ class Stack:
             if seeds:
                 used[label] = content.only(seeds) if isinstance(content, WarmStart) else content
         return cls(tuple(runs), used, keep_every=keep_every)
+
+    def with_runs(self, runs: Sequence[Run]) -> "Stack":
+        """A copy for runs that begin on the same graphs, which are then not drawn again."""
+        changed = replace(self, runs=tuple(runs))
+        vars(changed)["graphs"] = self.graphs
+        return changed
 
     def __deepcopy__(self, memo: Any) -> "Stack":
         return self  # it never changes, and RLlib copies its config a dozen times per build

@@ -65,6 +65,13 @@ class WholeLatticeTerm:
         self._generators: dict[int, RunningFunction] = {}
         self._latest: dict[int, _Result] = {}
 
+    def steer(self, stack: Stack) -> None:
+        """Go on under the settings of another stack. A generator keeps its arguments, and its value for this step."""
+        self.stack = stack
+        self._arguments = [self.term.values(run.settings) for run in stack.runs]
+        if not self.term.is_generator:
+            self._latest.clear()
+
     def at(self, run: int, step: int, states: np.ndarray, payoffs: Payoffs) -> np.ndarray:
         """The term's value for each agent of a run, which is given by its place in the stack.
 

@@ -13,15 +13,13 @@ import pandas as pd
 from spgg.algorithms import training
 from spgg.errors import SpggError
 from spgg.file_names import path_of
-from spgg.general.population import Population
 from spgg.model import game_kinds, rewards
 from spgg.model.graphs import Graph, Network
 from spgg.stacks.general_runs import PayRules
 from spgg.stacks.stack import Stack
 from spgg.stacks.whole_lattice_terms import WholeLatticeTerm
 from spgg.store.results import Results
-from tune_jobs import analyses
-from tune_jobs.command_line import stored_runs
+from tune_jobs import analyses, stored_runs
 from tune_jobs.sweeps.console import Console
 
 
@@ -80,12 +78,7 @@ def _rewards(stack: Stack, frame: _Frame, step: int) -> np.ndarray | None:
     if game_kinds.has_memory(settings.game) or (game.build is None and settings.game not in stack.inputs):
         return None
     if stack.uses_general_engine or graph is not stack.graphs[0]:
-        pay_rules = PayRules(stack)
-        terms = pay_rules.local_terms(settings)
-        population = Population(
-            graph, pay_rules.game(settings), len(game.strategies), game.cooperative, strategies, terms
-        )
-        return population.rewards()
+        return PayRules(stack).population(settings, graph, strategies).rewards()
 
     states = graph.states_of(strategies)
     payoffs = settings.make_game().payoffs(graph, strategies)

@@ -1,6 +1,7 @@
 """What each command does with its flags. `given` holds the flags by name, and `command_line` the words as typed."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,8 +11,8 @@ from spgg.inputs import choices
 from spgg.inputs.grid import Grid
 from spgg.model.values import whole_number
 from spgg.store.results import load
-from tune_jobs import analyses
-from tune_jobs.command_line import animation, stored_runs
+from tune_jobs import analyses, stored_runs
+from tune_jobs.command_line import animation, parsers
 from tune_jobs.command_line.flags import Preset
 from tune_jobs.sweeps import compute, jobs, study_files, thresholds
 
@@ -104,3 +105,31 @@ def animate(given: dict[str, Any]) -> None:
     run_id = stored_runs.choose(results, given)
     path = animation.target(results, run_id, out)
     animation.animate(results, run_id, path, frames, frames_a_second, code)
+
+
+def _explored_point(given: dict[str, Any]) -> _GridSource:
+    """The values of the flags and of the config file, with the user's functions loaded."""
+    entries = study_files.Entries(Path())
+    if "config" in given:
+        file = given.pop("config")
+        entries, *other_grids = study_files.read(path_of(file))
+        if other_grids:
+            raise SpggError(f"{file} has several grids, and the explorer shows one grid point. Give its flags instead.")
+    places = {name: place for name, place in entries.places.items() if name not in given}
+    values = choices.with_code(entries | given, entries.base, places)
+    for option in parsers.SWEEP_OPTIONS:
+        choices.take(values, option, None)
+    return _GridSource(values, entries.base, places)
+
+
+def explore(given: dict[str, Any]) -> None:
+    """`spgg explore`. It ends at Ctrl-C."""
+    from tune_jobs.explorer import opening, server  # late, since no other command needs a web server
+
+    folder = given.pop("result folder", None)
+    opens_browser = not given.pop("no_browser", False)
+    source = _GridSource(given, Path(), {}) if folder else _explored_point(given)
+    port = whole_number("port", choices.take(source.values, "port", 0), 0, 65535)
+    with server.listen(port) as listener, suppress(KeyboardInterrupt):
+        session = opening.replay(folder, source.values) if folder else opening.live(*source)
+        server.serve(session, listener, opens_browser)

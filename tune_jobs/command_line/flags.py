@@ -94,14 +94,24 @@ def parse(words: Sequence[str], study: Preset | None) -> tuple[str, dict[str, An
     else:
         command, parser = _choose_command(words)
         words = words[1:]
+    given = {}
+    if command == "explore" and words and not words[0].startswith("-"):
+        # An optional argument of argparse's would also take the value of an undeclared flag.
+        given["result folder"] = words[0]
+        words = words[1:]
     namespace, other_words = parser.parse_known_args(_join_negative_values(words))
-    given = vars(namespace)
+    given |= vars(namespace)
     undeclared = _undeclared_flags(other_words)
 
     settings = (study.grid if study else {}) | given | undeclared
-    takes_any_flag = command == "animate" or (command in ("run", "threshold") and _may_have_parameters(settings))
-    # A search has its own message for --seeds.
-    known = [*parser.flags(), "--seeds"] if command == "threshold" else parser.flags()
+    chooses_stored_runs = command == "animate" or "result folder" in given
+    has_settings = command in ("run", "threshold", "explore")
+    takes_any_flag = chooses_stored_runs or (has_settings and _may_have_parameters(settings))
+    known = parser.flags()
+    if command == "threshold":
+        known.append("--seeds")  # for which a search has a message of its own
+    if command == "explore":
+        known += map(flag, parsers.SWEEP_OPTIONS)  # so that any command of `spgg run` can be explored
     for name in undeclared:
         if flag(name) not in known and not takes_any_flag:
             raise SpggError(f"There is no flag {flag(name)}. {suggest(flag(name), parser.flags())}")

@@ -18,6 +18,7 @@ COMMANDS = {
     "reproduce": "Run every study of the paper, and judge each of its claims",
     "threshold": "Search for where the mean of an outcome crosses a level",
     "animate": "Make an animation of one stored run",
+    "explore": "Watch and steer one run in your browser, or replay the runs of a result folder",
 }
 _USAGE = {
     "run": "[settings] [options]",
@@ -25,6 +26,7 @@ _USAGE = {
     "reproduce": "[options]",
     "threshold": "[settings] [options]",
     "animate": "DIR [--SETTING VALUE ...] [options]",
+    "explore": "[DIR] [settings] [options]",
 }
 _EXAMPLES = {
     "run": [
@@ -39,11 +41,19 @@ _EXAMPLES = {
         "spgg threshold --algorithm fermi --r 3.5 --along punishment --punishment 0:1",
     ],
     "animate": ["spgg animate results/run --r 4.5 --seed 2 --out spreading.gif"],
+    "explore": [
+        "spgg explore",
+        "spgg explore --game voluntary --algorithm fermi --r 3 --seed 2",
+        "spgg explore --algorithm rule.py:my_rule",
+        "spgg explore results/run",
+    ],
 }
 _HOW_TO_GIVE_VALUES = (
     "A setting takes one value, a list (0,0.1,0.3) or an inclusive range (2:6:0.1).\n"
     "The grid is every combination of the values."
 )
+# The options of `spgg run` that change no run.
+SWEEP_OPTIONS = "seeds out outcome outcome_bounds structure keep_every cpus gpus_per_trial address".split()
 # Every setting is under one of these headings.
 TOPICS = {
     "the run": "algorithm steps start start_cooperation".split(),
@@ -193,9 +203,19 @@ def _add_animation(parser: Parser) -> None:
     code.add_argument("--observe", metavar="FILE.py:FUNCTION", help="The run's observation")
 
 
+def _add_explorer(parser: Parser) -> None:
+    parser.epilog = "After DIR, any column of runs.csv narrows the runs to choose from, as in --algorithm fermi."
+    group = parser.add_argument_group("the explorer")
+    group.add_argument("--seed", metavar="S", action=_Once, help="The run's seed (default 0)")
+    group.add_argument("--port", metavar="N", action=_Once, help="The port on 127.0.0.1 (default: any that is free)")
+    group.add_argument("--no-browser", action="store_true", help="Only print the page's address")
+    group.add_argument("--rule", metavar="FILE.py:FUNCTION", help="After DIR: the rule that the stored runs used")
+    _add_settings(parser)
+
+
 def for_commands() -> tuple[Parser, dict[str, Parser]]:
     """The parser of `spgg` itself, and that of each command."""
-    first_examples = [_EXAMPLES[command][0] for command in ("run", "threshold", "reproduce")]
+    first_examples = [_EXAMPLES[command][0] for command in ("run", "explore", "threshold", "reproduce")]
     summary = "Learning agents in social dilemmas on lattices and networks."
     top = Parser("spgg", description=_description(summary, first_examples, has_settings=False))
     top.add_argument("--version", action="version", version=f"spgg {__version__}")
@@ -219,6 +239,7 @@ def for_commands() -> tuple[Parser, dict[str, Parser]]:
     _add_outcome(parsers["report"])
     parsers["report"].add_argument("--structure", action="store_true", help=_STRUCTURE)
     _add_animation(parsers["animate"])
+    _add_explorer(parsers["explore"])
     return top, parsers
 
 

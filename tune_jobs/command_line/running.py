@@ -54,3 +54,5 @@ def _run(words: Sequence[str], study: flags.Preset | None, plan_of_paper: Any, c
             commands.report(given)
         case "animate":
             commands.animate(given)
+        case "explore":
+            commands.explore(given)

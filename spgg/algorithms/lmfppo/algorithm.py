@@ -32,6 +32,7 @@ from spgg.model import observations
 from spgg.model.graphs import States
 from spgg.stacks.observed_runs import ObservedRun
 from spgg.stacks.record import LOSS_SERIES, History
+from spgg.stacks.stack import Stack
 from spgg.stacks.threads import one_thread
 from spgg.stacks.whole_lattice_terms import WholeLatticeTerm
 from spgg.store import checkpoints
@@ -171,6 +172,13 @@ class LMFPPO(Algorithm):
         totals = self.learner.weights.detach().sum(dim=1) + value_loss  # one NaN makes the whole sum NaN
         for run in np.flatnonzero(~np.isfinite(totals.cpu().numpy())).tolist():
             self.history.failures.setdefault(run, _DIVERGED)
+
+    @one_thread()
+    def steer(self, stack: Stack, strategies: np.ndarray) -> None:
+        """Go on from these strategies under other settings, with the same network. `Trainer.steer` has the limits."""
+        self.stack = stack
+        self.environment.steer(stack, strategies)
+        self.learner.take_settings(stack)
 
     # Looking at the runs
 

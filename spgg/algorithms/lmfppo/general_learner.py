@@ -20,6 +20,7 @@ from spgg.kernels import many_actions
 from spgg.kernels.advantages import EPSILON
 from spgg.kernels.loss import VALUE_LOSS
 from spgg.stacks.observed_runs import Move
+from spgg.stacks.stack import Stack
 
 
 class _Targets(NamedTuple):
@@ -57,13 +58,19 @@ class GeneralLearner(TorchLearner):
     def configure_optimizers(self) -> None:
         """Give each run an optimiser. RLlib calls this once, after it has built the network."""
         stack = self.config.stack
-        self.settings = stack.common
-        self.entropy_weights = stack.each("entropy")
         self.network = self.module[POLICY]
         self.weights = self.network.weights
         self.adams = [
-            StackedAdam(torch.from_numpy(weights[None]), self.settings) for weights in self.network.run_weights
+            StackedAdam(torch.from_numpy(weights[None]), stack.common) for weights in self.network.run_weights
         ]
+        self.take_settings(stack)
+
+    def take_settings(self, stack: Stack) -> None:
+        """Learn with this stack's settings from now on."""
+        self.settings = stack.common
+        self.entropy_weights = stack.each("entropy")
+        for adam in self.adams:
+            adam.settings = stack.common
 
     def update(self, *, batch: GeneralRollout, **rllib_options: Any) -> Tensor:
         """Learn from one rollout, and return `losses`."""

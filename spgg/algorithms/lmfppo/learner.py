@@ -21,6 +21,7 @@ from spgg.algorithms.lmfppo.adam import StackedAdam
 from spgg.algorithms.lmfppo.module import POLICY
 from spgg.envs.rollouts import Histogram, Rollout
 from spgg.stacks import devices
+from spgg.stacks.stack import Stack
 
 
 class LMFPPOLearner(TorchLearner):
@@ -38,12 +39,16 @@ class LMFPPOLearner(TorchLearner):
 
     def configure_optimizers(self) -> None:
         """Set up the optimiser, and what the loss needs. RLlib calls this once, after it has built the network."""
-        stack = self.config.stack
-        self.settings = stack.common
-        self.entropy_weights = torch.as_tensor(stack.each("entropy"), device=self._device)
         self.network = self.module[POLICY]
         self.weights = self.network.weights
-        self.adam = StackedAdam(self.weights, self.settings)
+        self.adam = StackedAdam(self.weights, self.network.stack.common)
+        self.take_settings(self.network.stack)
+
+    def take_settings(self, stack: Stack) -> None:
+        """Learn with this stack's settings from now on."""
+        self.settings = stack.common
+        self.adam.settings = stack.common
+        self.entropy_weights = torch.as_tensor(stack.each("entropy"), device=self._device)
 
     def update(self, *, batch: Rollout, **rllib_options: Any) -> Tensor:
         """Learn from one rollout, with the fastest code that the device has for it. Return `losses`.
