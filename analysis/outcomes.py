@@ -17,7 +17,7 @@ from spgg.model.values import finite_number
 from spgg.store.columns import public_names
 from spgg.store.results import Results
 
-from . import structure
+from . import strategies, structure
 
 Bounds = tuple[float, float]
 
@@ -79,7 +79,7 @@ class Outcome:
             raise SpggError(f"outcome cannot be {column!r}. Name one column of runs.csv, such as late_cooperation.")
         outcome = cls(column.strip(), None if bounds is None else _read_bounds(bounds))
         if grids is not None:
-            outcome.check_possible(grids)
+            return outcome.possible_in(grids)
         return outcome
 
     @property
@@ -102,19 +102,22 @@ class Outcome:
         """The outcome in words, for an axis or a sentence."""
         return _LABELS.get(self.column, self.name.replace("_", " "))
 
-    def check_possible(self, grids: Iterable[Grid]) -> None:
-        """Raise SpggError if the runs of these grids cannot have this column."""
+    def possible_in(self, grids: Iterable[Grid]) -> "Outcome":
+        """Return this outcome, with any bounds that the games reveal. Raises SpggError if no run can have the column."""
         grids = list(grids)
+        share_columns = _share_columns(point.game for grid in grids for point in grid.points)
+        if self.column in share_columns:
+            return replace(self, bounds=self.bounds or SHARE)
         parameters = [name for grid in grids for name in grid.parameters]
         numeric_settings = [name for name, default in DEFAULTS.items() if not isinstance(default, str)]
         known = [*_LABELS, *parameters, *numeric_settings, "seed"]
         if self.name.removeprefix(OURS) in known:
-            return
+            return self
         # Which series a user's code records is known only once it has run.
         has_user_code = any(isinstance(content, Function) for grid in grids for content in grid.inputs.values())
-        if has_user_code and self.column.startswith(("late_", "final_")):
-            return
-        raise _no_such_column(self.column, [*_LABELS, *parameters])
+        if has_user_code and (self.column.startswith(("late_", "final_")) or self.column == "ended_step"):
+            return self
+        raise _no_such_column(self.column, [*_LABELS, *share_columns, *parameters])
 
     def found_in(self, runs: pd.DataFrame) -> "Outcome":
         """Return this outcome under the name that `runs` has for it, with any bounds that the table reveals.
@@ -134,7 +137,7 @@ class Outcome:
             raise _no_such_column(self.column, dict.fromkeys([*recorded, *_LABELS]))
         # A user's parameter that shares a name with one of our columns does not share its bounds.
         bounds = None if column != self.column and self.bounds is SHARE else self.bounds
-        if bounds is None and _is_share_of_strategy(column, runs):
+        if bounds is None and column in _share_columns(runs.get("game", ())):
             bounds = SHARE
         outcome = replace(self, column=column, bounds=bounds)
         outcome.values(runs)
@@ -184,11 +187,9 @@ def _read_bounds(given: Any) -> Bounds:
     return low, high
 
 
-def _is_share_of_strategy(column: str, runs: pd.DataFrame) -> bool:
-    """Whether a column is `final_NAME` or `late_NAME` of a game's strategy. Only strategies have both."""
-    when, _, name = column.partition("_")
-    has_both = f"final_{name}" in runs and f"late_{name}" in runs
-    return when in ("final", "late") and name != "payoff" and has_both
+def _share_columns(games: Iterable[str]) -> list[str]:
+    """Return `final_NAME` and `late_NAME` for each named strategy of these games."""
+    return [f"{when}_{name}" for name in strategies.named_in(games) for when in ("final", "late")]
 
 
 def _no_such_column(name: str, known: Iterable[str]) -> SpggError:

@@ -2,7 +2,9 @@
 
     python examples/adjusting_ties.py
 
-RESULT
+The paper finds that cooperators take over once links change often enough, even at T = 2 and S = −1. So do we: of eight
+runs, cooperators take over in none at W = 0 and 4, in two at W = 8, and in all at W = 12 and 16. We could not read the
+paper's body, so the rule's details are ours, and so is the W at which that happens.
 """
 
 from collections.abc import Iterator

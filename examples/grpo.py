@@ -7,7 +7,8 @@ actions, a Kullback-Leibler (KL) penalty ties the policy to a reference, and a c
 where global cooperation g is middling. The factor 1 + ρ·g·(1 − g), the network and every setting are ours. So is the
 reward of a candidate: what the agent would earn if it alone changed its strategy.
 
-RESULT
+Half of our runs cooperate at r = 5.2 (4.5 to 5.5) without the constraint, and at r = 3.75 (3.5 to 4) with ρ = 1. So the
+constraint lowers the threshold, as the abstract says. We have no published number to compare with.
 """
 
 import copy
@@ -85,7 +86,7 @@ def grpo(world: spgg.World, r: float, rho: float = 1.0) -> Iterator[torch.Tensor
 STUDY = Study(
     name="grpo",
     title="GRPO with a global cooperation constraint",
-    grid={"algorithm": grpo, "rho": [0, 1], "r": "3:5.5:0.5", "start": "random", "size": 50, "steps": 200, "seeds": 5},
+    grid={"algorithm": grpo, "rho": [0, 1], "r": "3:5.5:0.5", "start": "random", "size": 50, "steps": 200, "seeds": 8},
     quick={"rho": 1, "r": [3, 6], "size": 10, "steps": 10, "seeds": 2},
 )
 

@@ -6,7 +6,9 @@ After Ren and Zeng (2024, arXiv 2405.02654), an agent has two layers of 32, a re
 sees its own and its neighbours' last four moves on a 30×30 lattice. Their agents also choose partners, and ours do not.
 So their levels of cooperation do not apply. The other settings are ours.
 
-RESULT
+Late cooperation is 0.75 (0.69 to 0.80) at T = 1, 0.63 (0.58 to 0.66) at T = 1.1 and 0.48 (0.40 to 0.57) at T = 1.3.
+These come from three seeds and 600 steps, and two of the three means were still moving. So they show that the learner
+runs, and are not its lasting levels.
 """
 
 from collections.abc import Iterator

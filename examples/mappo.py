@@ -7,7 +7,7 @@ The centralised critic and the reward for local cooperation are those of MAPPO-L
 published threshold to compare with. A cooperator gains r − 5 from the game and ζ/4 from the term, so we expect
 r = 5 − ζ/4 = 4.25.
 
-RESULT
+None of eight runs cooperates at r = 4.1 or below, and all do from r = 4.3, which agrees.
 """
 
 from collections.abc import Iterator

@@ -2,7 +2,10 @@
 
     python examples/migration.py
 
-RESULT
+The paper finds that under noise, neither moving nor copying sustains cooperation alone, and that both together do. At a
+noise of 0.02, the late share of cooperators among our agents is 0.06 with moving alone, 0.01 with copying alone, and
+0.61 (0.57 to 0.62) with both. At a noise of 0.05 it falls to 0.01 with both too. We could not read the paper's body, so
+the details of the noise are ours.
 """
 
 from collections.abc import Iterator

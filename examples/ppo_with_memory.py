@@ -4,7 +4,8 @@
 
 The learner is the built-in one, with the paper's punishment. The observation is ours, and follows no paper.
 
-RESULT
+Memory makes no difference that we can detect. With one round and with three, half of the runs cooperate at r = 4.06
+(3.8 to 4.2). The theory for the paper's own observation gives 4.
 """
 
 from collections.abc import Iterator

@@ -2,7 +2,9 @@
 
     python examples/teaching.py
 
-RESULT
+Mean final cooperation is 0.355 (0.340 to 0.369) at T = 1.1, where it is still rising slowly, and 0.179 (0.163 to
+0.187) at T = 1.2. A plain C program of the same model gives 0.36 and 0.18. If all agents are copied alike, cooperation
+dies out at both.
 """
 
 from collections.abc import Iterator

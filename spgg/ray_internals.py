@@ -12,6 +12,8 @@ from typing import Any, NamedTuple
 
 # RLlib builds this deprecated object inside every module, and then warns the user about it.
 FALSE_DEPRECATION = "RLModule(config=[RLModuleConfig object])"
+# RLlib tells of a way back to its old API, which LMFPPO does not have.
+_NOTICE_OF_NEW_API = "LMFPPO_on_new_api_stack"
 
 # A raylet, the process that manages a node, insists on starting two agents. These stand-ins only wait for its end.
 # It would also wait for an agent to report each port that is 0.
@@ -75,10 +77,11 @@ def logging_to(folder: Path) -> Iterator[None]:
 
 
 def silence_false_deprecation() -> None:
-    """Keep RLlib from warning about its own code. It gives each warning once, so this marks that one as given."""
+    """Keep RLlib from warning about its own code. It gives each warning once, so this marks those as given."""
     from ray.util.debug import log_once
 
     log_once(FALSE_DEPRECATION)
+    log_once(_NOTICE_OF_NEW_API)
 
 
 def start_without_helpers(folder: Path, meanwhile: Callable[[], None], **options: Any) -> None:

@@ -25,6 +25,12 @@ def tensor_code(monkeypatch):
 
 
 @pytest.fixture
+def without_figures(monkeypatch, in_process):
+    """Sweeps run in this process, and draw no figure. That is slow, and the report's tests cover it."""
+    monkeypatch.setattr("analysis.figures.plans", lambda view: [])
+
+
+@pytest.fixture
 def in_process(monkeypatch):
     """Train each trial here, in place of Tune, which spends seconds on new actors for every sweep."""
 

@@ -9,6 +9,7 @@ from tests.helpers import ROOT, as_a_user, trained
 EXAMPLES = sorted((ROOT / "examples").glob("*.py"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: path.stem)
 def test_every_example_runs_at_a_small_size(example, tmp_path, monkeypatch, in_process):
     monkeypatch.chdir(tmp_path)

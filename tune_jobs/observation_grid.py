@@ -61,12 +61,12 @@ STUDY = Study(
     grid={
         "observe": [all_four, no_strategy, no_neighbours, no_global_share, no_local_share, with_memory],
         "graph": ["square", "scale-free"],
-        "r": "3.25:5:0.25",
+        "r": "3.5:5.5:0.25",
         "start": "random",
         "size": 30,
         "agents": 900,
-        "steps": 100,
-        "seeds": 30,
+        "steps": 400,
+        "seeds": 20,
     },
     quick={"r": [3, 4, 5], "size": 10, "agents": 100, "steps": 20, "seeds": 2},
 )

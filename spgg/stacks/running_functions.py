@@ -5,7 +5,7 @@ such as a rule or a term with memory.
 """
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any, TypeVar
 
 from spgg.errors import SpggError, TermError
@@ -52,7 +52,9 @@ class RunningFunction:
     @contextmanager
     def in_hand(self) -> Iterator[None]:
         """The run's turn: its modules, its folder and its global generators are in place. Call `resume` inside."""
-        with self.function.surroundings(), self._global_generators.in_place(), one_thread():
+        # Lending the generators takes longer than a step of a small run, and plain arithmetic is spared that.
+        randomness = self._global_generators.in_place() if self.function.may_draw else nullcontext()
+        with self.function.surroundings(), randomness, one_thread():
             yield
 
     def resume(self, step: int, scene: Scene | AgentsByState, may_end: bool = False) -> tuple[Any, dict[str, float]]:

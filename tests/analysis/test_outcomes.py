@@ -10,7 +10,9 @@ import tune_jobs
 from analysis import cautions, report, structure
 from analysis.outcomes import Outcome
 from analysis.views import View
+from spgg import SpggError
 from spgg.inputs.grid import Grid
+from tests import games
 from tests.helpers import stack_of
 from tune_jobs.sweeps.thresholds import Searches
 
@@ -150,3 +152,13 @@ def test_structure_of_stored_runs_agrees_with_networkx(in_process, tmp_path, gra
         assert (row["clusters"], row["largest_cluster_size"]) == (len(sizes), max(sizes))
         assert row["unlike_links"] == pytest.approx(np.mean(strategies[links[:, 0]] != strategies[links[:, 1]]))
     assert results.summary["mean"].tolist() == written.groupby("point", sort=False)["clusters"].mean().tolist()
+
+
+def test_a_strategys_share_has_bounds_before_any_run_and_a_degree_has_none(tmp_path, without_figures):
+    assert Outcome.of("late_punish", grids=[Grid.of({"game": "pool-punishment"})]).bounds == (0, 1)
+    with pytest.raises(SpggError, match="Did you mean late_punish"):
+        Outcome.of("late_punis", grids=[Grid.of({"game": "pool-punishment"})])
+    model = {"algorithm": games.restless, "game": "voluntary", "size": 6, "steps": 3, "seeds": 3}
+    results = tune_jobs.sweep(tmp_path, **model, outcome="final_mean_degree", quiet=True)
+    assert results.summary["mean"].item() == pytest.approx(results.runs["final_mean_degree"].mean())
+    assert results.summary["mean"].item() > 1

@@ -21,6 +21,7 @@ RELIED_ON = {
     "ray.tune.trainable.trainable:Trainable": ["ray.util.get_node_ip_address(", "DEFAULT_STORAGE_PATH"],
     "ray.util.debug:log_once": [],
     "ray.rllib.core.rl_module.rl_module": [ray_internals.FALSE_DEPRECATION],
+    "ray.rllib.algorithms.algorithm_config": ["__name__}_on_new_api_stack"],
     "ray._private.services:start_ray_process": ["command: List[str],\n    process_type: str"],
     "ray._private.services:start_raylet": ["start_ray_process(", "ray_constants.PROCESS_TYPE_RAYLET"],
     "ray._private.services": ["ray._private.utils.get_dashboard_dependency_error("],

@@ -5,6 +5,7 @@ The page itself makes the PNG, from what it has drawn.
 
 import shlex
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,7 +14,7 @@ import pandas as pd
 
 from spgg.errors import SpggError
 from spgg.model.names import OWN, public_name, short_name
-from spgg.model.settings import Settings
+from spgg.model.settings import KINDS, Settings
 from spgg.model.starts import StartFile
 from tune_jobs import analyses
 from tune_jobs.explorer.live_runs import ShownRun
@@ -34,6 +35,17 @@ def title(settings: Settings) -> str:
     """A grid point in one line."""
     usual_steps = settings.algorithm_info.steps
     return analyses.labels.without_fingerprints(settings.but(steps=usual_steps))
+
+
+def titles(points: Sequence[Settings]) -> list[str]:
+    """Where two grid points are compared, each is named by what tells it from the other."""
+    rows = [settings.columns() for settings in points]
+    differing = [name for name in rows[0] | rows[-1] if rows[0].get(name) != rows[-1].get(name)]
+    kinds_first = sorted(differing, key=lambda name: name not in KINDS)
+    return [
+        analyses.labels.point({name: row.get(name) for name in kinds_first}, row) or title(settings)
+        for settings, row in zip(points, rows, strict=True)
+    ]
 
 
 def start_file(run: ShownRun) -> File:

@@ -70,7 +70,7 @@ def policy(run: LiveRun) -> dict[str, Any]:
     for title, table in zip(("a defector", "a cooperator"), by_strategy, strict=True):
         bars = [{"label": str(count), "probabilities": table[count].tolist()} for count in neighbour_counts]
         groups.append({"title": title, "bars": bars})
-    return {"note": f"The next action, by the cooperators among {degree} neighbours.", "groups": groups}
+    return {"note": f"Next action, by cooperating neighbours (of {degree}).", "groups": groups}
 
 
 def _mean_policy_by_strategy(run: LiveRun) -> dict[str, Any]:
@@ -82,5 +82,5 @@ def _mean_policy_by_strategy(run: LiveRun) -> dict[str, Any]:
         agents_by_row = np.bincount(seen.row_of_agent[strategies == strategy], minlength=len(seen.probabilities))
         mean = agents_by_row @ seen.probabilities / max(agents_by_row.sum(), 1)
         bars.append({"label": name, "probabilities": mean.tolist()})
-    note = "The next action, as a mean over the agents of each present strategy."
+    note = "Mean next action, by present strategy."
     return {"note": note, "groups": [{"title": "", "bars": bars}]}

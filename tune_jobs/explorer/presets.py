@@ -17,7 +17,7 @@ PRESETS = {
     "The paper's model": [Model({})],
     "With and without punishment": [Model({"punishment": 0.5}), Model({"punishment": 0.0})],
     "Cooperators spread by imitation": [
-        Model(_SEQUENTIAL_FERMI | {"r": 4.3, "noise": 0.5, "punishment": 0.3, "start": "random"}),
+        Model(_SEQUENTIAL_FERMI | {"noise": 0.5, "punishment": 0.3, "start": "defect=0.75+cooperate=0.25"}),
     ],
     # After Szabó and Hauert (2002): defectors beat cooperators, who beat loners, who beat defectors.
     "Loners, cooperators and defectors in a chase": [

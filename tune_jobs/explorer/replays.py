@@ -181,6 +181,7 @@ class ReplaySession(Session):
             status = f"Only the {len(run.frames.by_step)} stored snapshots are shown: {self._why_snapshots}"
         else:
             status = f"Run {self._run_id}, played again from its seed and checked against its stored curve."
+        title = exports.title(run.stack.common)
         seeds = self._points[self._point].run_of_seed
         return {
             "seed": run.stack.runs[0].seed,
@@ -194,5 +195,5 @@ class ReplaySession(Session):
                 "lastStep": run.stack.common.steps,
                 "hasOnlySnapshots": bool(self._why_snapshots),
             },
-            "runs": [{"title": exports.title(run.stack.common), "status": status, "isSteered": False, "controls": []}],
+            "runs": [{"title": title, "settings": title, "status": status, "isSteered": False, "controls": []}],
         }

@@ -115,10 +115,6 @@ class _Panel:
     def controls(self) -> dict[str, controls.Control]:
         return controls.of(self.model)
 
-    @cached_property
-    def title(self) -> str:
-        return exports.title(self.model.settings)
-
     def status(self) -> str:
         if self.run.marks:
             return f"Steered from step {self.run.marks[0].step:,}. No sweep gives this run."
@@ -274,6 +270,7 @@ class LiveSession(Session):
                 break
 
     def describe(self) -> dict[str, Any]:
+        titles = exports.titles([model.settings for model in self._models])
         problems = [self._problem_in_code, *(run.failure for run in self.runs)]
         return {
             "seed": self._models[0].seed,
@@ -282,11 +279,12 @@ class LiveSession(Session):
             "problems": list(dict.fromkeys(filter(None, problems))),
             "runs": [
                 {
-                    "title": panel.title,
+                    "title": title,
+                    "settings": exports.title(panel.model.settings),
                     "status": panel.status(),
                     "isSteered": bool(panel.run.marks),
                     "controls": [control._asdict() for control in panel.controls.values()],
                 }
-                for panel in self._panels
+                for panel, title in zip(self._panels, titles, strict=True)
             ],
         }

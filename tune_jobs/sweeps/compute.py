@@ -172,6 +172,11 @@ class Compute:
         """The number of trials that can run at a time, once every node has joined."""
         return min(_cores(self.live + self.launchable), self._most_trials)
 
+    @property
+    def offers_gpus(self) -> bool:
+        """Whether a trial that can use a GPU could get one."""
+        return _gpu_slots(self.live + self.launchable, self.gpu_share) > 0
+
     def _describe_live_nodes(self) -> str:
         cpus = sum(node.get("CPU", 0) for node in self.live)
         gpus = sum(node.get("GPU", 0) for node in self.live)
@@ -183,17 +188,16 @@ class Compute:
     def describe(self) -> str:
         """Return a phrase such as "this machine (8 CPUs)". Raises `SpggError` if the request can never be met."""
         description = self._describe_live_nodes()
-        has_gpus = _gpu_slots(self.live + self.launchable, self.gpu_share) > 0
         every_node_is_known = all(self.launchable)
         if not self.slots:
             raise SpggError(f"A trial needs a CPU, and there is none on {description}. Add a worker node.")
-        if self.request.gpus_per_trial and not has_gpus and every_node_is_known:
+        if self.request.gpus_per_trial and not self.offers_gpus and every_node_is_known:
             raise SpggError(
                 f"No node can offer {self.gpu_share:g} GPU on {description}. Use --gpus-per-trial 0, or add a GPU node."
             )
         if self.launchable:
             description += f", which can add {len(self.launchable)} more"
-        if has_gpus:
+        if self.offers_gpus:
             description += f"; {self.gpu_share:g} GPU a trial, and trials on the remaining cores"
         return description
 

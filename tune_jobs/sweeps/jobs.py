@@ -117,7 +117,7 @@ def run(
     `record` goes into the manifest, where the report finds it.
     """
     analysis = analysis or Analysis.take({})
-    analysis.outcome.check_possible(grids)
+    analysis.outcome.possible_in(grids)  # which refuses a column that no run can have
     with Sweep.open(job.out, grids, job.request, job.console, job.command) as sweep:
         wanted = [sweep.as_stored(wanted_run) for grid in grids for wanted_run in grid.runs()]
         runs = {wanted_run.id: wanted_run for wanted_run in wanted}  # grids may overlap

@@ -66,6 +66,7 @@ class Sweep:
         stored_code.check(results, grids, self.inputs, self.as_stored, console)
 
         self._worker_bytes = worker_bytes
+        self._has_told_of_cores = False
         self._finals_by_trial: dict[Path, pd.Series] = {}
         self._cleanup = ExitStack()
         self._background = self._cleanup.enter_context(ThreadPoolExecutor(1))
@@ -127,6 +128,9 @@ class Sweep:
         stacks = planning.stacks(missing, self.inputs, machines.slots, self.keep_every)
         stacks = self.tensorboard.watching(stacks)
         tasks = [Task(pickle.dumps(stack), training.can_use_gpu(stack), planning.seconds(stack)) for stack in stacks]
+        if machines.offers_gpus and not self._has_told_of_cores and not all(task.can_use_gpu for task in tasks):
+            self.console.say(_ON_CORES)
+            self._has_told_of_cores = True
         with self.console.progress(len(missing)) as progress_bar:
             collector = Collector(stacks, self.folder, self.tensorboard, self.console, progress_bar, self.work)
             session.fit(tasks, collector)
@@ -187,6 +191,12 @@ def _import_report() -> None:
     """The report's libraries take seconds to import, which is done while this process waits for the workers."""
     _ = analyses.report
     analyses.figures.prepare()
+
+
+_ON_CORES = (
+    "Note: some runs will use processor cores, and no GPU. A GPU serves the learners on the square lattice with two "
+    "strategies, the built-in observation and local terms, and rules that read `world.device`."
+)
 
 
 def _versions() -> dict[str, str]:

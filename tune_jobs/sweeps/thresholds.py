@@ -74,7 +74,7 @@ class Searches:
         low, high = grid.values[along][0], grid.values[along][-1]
         if high - low < FINEST:
             raise SpggError(f"{name} cannot be {span}. Give the range to search, from low to high, such as 2:6.")
-        analysis.outcome.check_possible([grid])
+        analysis = replace(analysis, outcome=analysis.outcome.possible_in([grid]))
 
         grid = replace(grid, values=grid.values | {along: [low, high]})
         searches = cls(grid, along, _level(given_level, analysis.outcome), precision, analysis)

@@ -44,11 +44,6 @@ def write_rule(folder, statement, name="update"):
     return f"{folder / 'mine.py'}:rule"
 
 
-@pytest.fixture
-def without_figures(monkeypatch, in_process):
-    monkeypatch.setattr("analysis.figures.plans", lambda view: [])
-
-
 @pytest.mark.parametrize("model", MODELS)
 def test_a_run_is_the_same_in_plain_python_alone_and_compiled_in_a_stack(model):
     given = {"algorithm": games.restless, **MODELS[model]}

@@ -5,6 +5,7 @@ import socket
 import pytest
 import yaml
 
+import tune_jobs
 from spgg import SpggError
 from spgg.inputs.grid import Grid
 from spgg.stacks import cost
@@ -73,3 +74,10 @@ def test_a_cluster_of_which_this_machine_is_no_node_is_refused():
         pytest.raises(SpggError, match=r"no node.*ray start --address"),
     ):
         Request.of(address=f"127.0.0.1:{head.getsockname()[1]}")
+
+
+@pytest.mark.parametrize(("game", "is_told"), [("voluntary", True), ("public-goods", False)])
+def test_a_sweep_on_a_gpu_node_says_if_it_uses_the_cores(game, is_told, tmp_path, monkeypatch, without_figures, capsys):
+    monkeypatch.setattr(Compute, "offers_gpus", True)
+    tune_jobs.sweep(tmp_path, game=game, size=4, steps=2, seeds=1)
+    assert ("will use processor cores" in capsys.readouterr().out) == is_told

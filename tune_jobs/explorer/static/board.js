@@ -81,7 +81,7 @@ class Board {
     this.drawLinks(panel.links);
     this.drawPointed(panel.agent);
     setText(this.title, run.title);
-    this.title.title = run.title;
+    this.title.title = run.settings;
     setText(this.status, [panel.isOver ? "The run is over." : "", run.status, panel.layout.note].join(" ").trim());
     this.status.classList.toggle("steered", run.isSteered);
     this.showLegend(panel.strategies, scale);

@@ -1,6 +1,7 @@
 // A chart of curves against the step, drawn by uPlot. A mark shows where the user steered.
 
 const AXIS = { stroke: "#55606c", font: "11px system-ui, sans-serif", grid: { stroke: "#eceff2", width: 1 }, ticks: { show: false } };
+const WHOLE_STEPS = [0, 1, 2, 3, 4, 5, 6, 7].flatMap((power) => [1, 2, 5].map((digit) => digit * 10 ** power));
 const DASHES = [[], [5, 4]]; // for run A and run B
 
 class Chart {
@@ -38,7 +39,7 @@ class Chart {
       cursor: { show: false },
       scales: { x: { time: false, range: (plot, low, high) => [0, Math.max(high, 10)] }, y: this.range ? { range: this.range } : {} },
       axes: [
-        { ...AXIS, size: 22, gap: 2 },
+        { ...AXIS, size: 22, gap: 2, incrs: WHOLE_STEPS },
         { ...AXIS, size: 46, gap: 4, space: 24, values: (plot, ticks) => ticks.map(shortNumber) },
       ],
       series: [{}, ...series],

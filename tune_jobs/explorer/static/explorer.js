@@ -144,7 +144,7 @@ class Explorer {
     this.series = element("select", { "aria-label": "Series", onchange: () => this.conversation.refresh() });
     this.policyCard = new PolicyCard();
     this.agentCard = new AgentCard();
-    const dashes = element("span", { class: "hint comparing-only" }, "A is solid, and B dashed");
+    const dashes = element("span", { class: "hint comparing-only" }, "B is dashed");
     return element(
       "aside",
       { class: "cards" },

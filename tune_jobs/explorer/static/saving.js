@@ -28,7 +28,7 @@ function savePicture(boards, answer) {
       if (!layer.hidden) context.drawImage(layer, left, PICTURE_MARGIN, PICTURE_SIDE, PICTURE_SIDE);
     }
     const lines = [
-      `${answer.runs[place].title}, seed ${answer.seed}, step ${answer.panels[place].step}`,
+      `${answer.runs[place].settings}, seed ${answer.seed}, step ${answer.panels[place].step}`,
       `Coloured by ${answer.colourings[answer.colouring]}: ${board.legendText}`,
       answer.runs[place].status,
     ];
