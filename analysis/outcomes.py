@@ -103,7 +103,7 @@ class Outcome:
         return _LABELS.get(self.column, self.name.replace("_", " "))
 
     def possible_in(self, grids: Iterable[Grid]) -> "Outcome":
-        """Return this outcome, with any bounds that the games reveal. Raises SpggError if no run can have the column."""
+        """Return this outcome, with any bounds that the games reveal. Refuses a column that no run can have."""
         grids = list(grids)
         share_columns = _share_columns(point.game for grid in grids for point in grid.points)
         if self.column in share_columns:

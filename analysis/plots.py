@@ -2,7 +2,7 @@
 
 `curves`, `time_series`, `phase_diagram` and `snapshot` each fill one Matplotlib panel and return it. So do `shares`,
 `simplex` and `survival`, for games with named strategies. `figure` makes panels at a journal's width, and `save` writes
-a figure with its numbers beside it:
+a figure with its numbers beside it::
 
     results = spgg.load("results/run")
     with plots.figure("two-column", columns=2) as (figure, axes):

@@ -2,9 +2,9 @@
 
     python examples/fixation.py
 
-The paper predicts a probability above 1/N = 0.01 if b/c is above 4.26, for N = 100 and four neighbours. Of our 20,000 runs
-each, cooperators take over in 0.0089 (0.0076 to 0.0103) at b/c = 1, and in 0.0151 (0.0135 to 0.0169) at b/c = 12. The
-line through these two passes 0.01 at b/c = 3 ± 2, which agrees but is not a sharp test.
+The paper predicts a probability above 1/N = 0.01 if b/c is above 4.26, for N = 100 and four neighbours. In our 20,000
+runs at each value, it is 0.0089 (0.0076 to 0.0103) at b/c = 1, and 0.0151 (0.0135 to 0.0169) at b/c = 12. The line
+through these two passes 0.01 at b/c = 3 ± 2, which agrees but is not a sharp test.
 """
 
 from collections.abc import Iterator

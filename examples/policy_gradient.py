@@ -5,8 +5,8 @@
 This is REINFORCE (Williams, 1992) on one step's reward, with the agents' mean reward as its baseline. It follows no
 paper on lattices. Copy it to begin a learner of your own.
 
-A cooperator gains r − 5, so we expect the threshold at r = 5. None of eight runs cooperates at r = 4.8 or below, and all
-do from r = 5.2.
+A cooperator gains r − 5, so we expect the threshold at r = 5. None of eight runs cooperates at r = 4.8 or below, and
+all do from r = 5.2.
 """
 
 from collections.abc import Iterator

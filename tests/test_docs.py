@@ -1,21 +1,27 @@
 """The examples in the README and docs are run, and the reference pages are held against the code."""
 
 import re
+import runpy
 import shlex
 from pathlib import Path
+from urllib.request import urlopen
 
+import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 
 import spgg
 import tune_jobs
 from spgg.model import settings
-from tests.helpers import ROOT, program
-from tune_jobs import cli, reproduce
+from tests.explorer import ask, served
+from tests.helpers import ROOT, SPGG, as_a_user, program
+from tune_jobs import cli
 from tune_jobs.command_line import commands
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-STUDIES = {f"tune_jobs/{study.name.replace('-', '_')}.py": study for study, _ in reproduce.STUDIES}
+# Shell steps, TensorBoard, which tests/test_install.py starts, and what needs an AWS account.
+NOT_RUN = re.compile(r"source \.venv/bin/activate$|tensorboard --logdir |region=|(group=\$\()?aws |echo \$group$")
+PYTHON_PAGES = [page for page in PAGES if "```python" in page.read_text() and page.name != "tutorial.md"]
 
 
 def blocks_of(page):
@@ -23,53 +29,111 @@ def blocks_of(page):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", [p for p in PAGES if "```python" in p.read_text()], ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PYTHON_PAGES, ids=lambda page: page.name)
 def test_the_python_examples_run_as_written(page, tmp_path):
     script = []
     for language, code in blocks_of(page):
         if file := re.match(r"# (\w+\.\w+)\n", code):
             (tmp_path / file[1]).write_text(code)
-        script += [code] * (language == "python")
+        if language == "python":
+            script.append(code)
     assert program("\n".join([*script, "print('the end')"]), tmp_path).endswith("the end\n")
 
 
+def smaller(words):
+    """The words of a sweep or a search, for a few steps of a small graph."""
+    line = " ".join(words)
+    flags = {"--steps": "30"}
+    if "scale-free" in line:
+        flags["--agents"] = "64"
+    elif ".txt" not in line and ".csv" not in line:
+        flags["--size"] = "8"
+    if words[0] == "threshold":
+        flags["--precision"] = "0.5"
+    if "--sucker" in words:
+        flags |= {"--temptation": "0:2:1", "--sucker": "-1:1:1"}
+    kept = [word for at, word in enumerate(words) if word not in flags and words[at - 1] not in flags]
+    return [*kept, *(f"{flag}={value}" for flag, value in flags.items())]
+
+
 def run_line(words):
-    """As written, but on a small lattice."""
-    if words[0] == "make":
-        assert re.search(rf"^{words[1]}:", (ROOT / "Makefile").read_text(), re.MULTILINE)
-    elif words[0] == "ray":  # tests/cluster/ray_up.py runs these
-        assert (ROOT / words[2]).exists() and f"ray {words[1]} " in (ROOT / "tests/cluster/ray_up.py").read_text()
-    elif words[0] == "sbatch":  # tests/cluster/slurm.py runs this
-        assert "cluster/slurm.sh" in words
-    elif words[0] == "python" and words[1] in STUDIES:
-        cli.main([*words[2:], "--quick"], STUDIES[words[1]])
-    elif words[0] == "spgg":
-        line = " ".join(words)
-        small = {"--steps": "30"} | ({} if ".txt" in line or ".csv" in line else {"--size": "8"})
-        small |= {"--agents": "64"} if "scale-free" in line else {}
-        extra = {"run": small, "threshold": small | {"--precision": "0.5"}}.get(words[1], {})
-        extra |= {"--temptation": "0:2:1", "--sucker": "-1:1:1"} if "--sucker" in words else {}
-        extra = {flag: value for flag, value in extra.items() if flag != "--size" or "scale-free" not in words}
-        words = [word for at, word in enumerate(words) if word not in extra and words[at - 1] not in extra]
-        cli.main([*words[1:], *(f"{k}={v}" for k, v in extra.items()), *["--quick"] * (words[1] == "reproduce")])
+    """Run a command of the manual at a small size, or check it against the test that runs it. Any other fails."""
+    match words:
+        case ["make", target, *_]:
+            assert re.search(rf"^{target}:", (ROOT / "Makefile").read_text(), re.MULTILINE)
+        case ["ray", verb, file, *_]:
+            assert (ROOT / file).exists() and f"ray {verb} " in (ROOT / "tests/cluster/ray_up.py").read_text()
+        case ["sbatch", *flags]:  # tests/cluster/slurm.py runs this
+            assert "cluster/slurm.sh" in flags
+        case ["python", script] if script.startswith("examples/"):  # tests/test_examples.py runs these
+            assert (ROOT / script).exists()
+        case ["python", script, *flags]:
+            cli.main([*flags, "--quick"], runpy.run_path(str(ROOT / script))["STUDY"])
+        case ["spgg", "run" | "threshold", *_]:
+            cli.main(smaller(words[1:]))
+        case ["spgg", "reproduce"]:
+            cli.main(["reproduce", "--quick"])
+        case ["spgg", *command]:
+            cli.main(command)
+        case _:
+            assert NOT_RUN.match(" ".join(words)), f"No test runs {words}"
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def look_once(session, listener, opens_browser):
+    assert "refusal" not in ask(session, steps=2)
+
+
+@pytest.mark.parametrize(
+    "page",
+    [pytest.param(page, id=page.name, marks=[] if page.name == "README.md" else pytest.mark.slow) for page in PAGES],
+)
 def test_the_commands_run(page, tmp_path, monkeypatch, in_process):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(Figure, "savefig", lambda *args, **kwargs: None)  # slow, and the report's tests cover it
     monkeypatch.setattr("tune_jobs.sweeps.tensorboard_runs.TensorBoardWriter.show", lambda *args: None)
+    monkeypatch.setattr("tune_jobs.explorer.server.serve", look_once)
     if page.name != "reproduction.md":  # once is enough
         monkeypatch.setattr(commands, "reproduce", lambda given, line, plan: plan(True))
-    blocks = blocks_of(page)
-    for language, code in blocks:
+    outs = []
+    for language, code in blocks_of(page):
         if file := re.match(r"# (\w+\.\w+)\n", code):
             Path(file[1]).write_text(code)
         elif language == "sh":
-            for line in code.replace("\\\n", "").splitlines():
-                run_line(shlex.split(line, comments=True) or [""])
-    for out in re.findall(r"--out (\S+)", "".join(code for _, code in blocks)):
+            for line in filter(None, code.replace("\\\n", "").splitlines()):
+                run_line(shlex.split(line, comments=True))
+                outs += re.findall(r"^spgg .*--out (\S+)", line)
+    for out in outs:
         assert Path(out).is_file() or not spgg.load(out).summary.empty
+
+
+def test_an_unknown_command_fails():
+    with pytest.raises(AssertionError, match="No test runs"):
+        run_line(["sgpp", "run"])
+
+
+@pytest.mark.slow
+def test_the_tutorial_as_a_user_follows_it(tmp_path):
+    """At full size, with nothing patched. The install is that of `make test`."""
+    _install, *blocks = blocks_of(ROOT / "docs/tutorial.md")
+    for language, code in blocks:
+        words = code.split()
+        if file := re.match(r"# (\w+\.py)\n", code):
+            (tmp_path / file[1]).write_text(code)
+        elif language == "python":
+            program(code, tmp_path)
+        elif words[1] == "explore":
+            with served(tmp_path, *words[2:]) as address, urlopen(address) as page:
+                assert b"spgg explorer" in page.read()
+        else:
+            as_a_user([*SPGG, *words[1:]], tmp_path)
+    drawn = pd.read_csv(tmp_path / "conformity.csv")
+    assert len(drawn) == 21 and drawn["mean"].min() < 0.1 < 0.9 < drawn["mean"].max()
+    assert (tmp_path / "conformity.pdf").stat().st_size > 1000
+
+
+def test_every_example_is_in_the_gallery():
+    shown = re.findall(r"^python examples/(\w+\.py)", (ROOT / "docs/gallery.md").read_text(), re.MULTILINE)
+    assert sorted(shown) == sorted(file.name for file in (ROOT / "examples").glob("*.py"))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -102,3 +166,6 @@ def test_the_public_api_is_the_listed_one():
         for name in package.__all__
     }
     assert sorted(listed) == sorted(public)
+    assert sorted(re.findall(r"(?:function|class|exception):: ([\w.]+)", (ROOT / "docs/api.md").read_text())) == sorted(
+        public
+    )

@@ -41,7 +41,9 @@ LATER_GRIDS = [
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("version", "release", "grids"), [(1, "8fe9cf4", GRIDS), (2, "b9ba9fb", LATER_GRIDS)])
+@pytest.mark.parametrize(
+    ("version", "release", "grids"), [(1, "8fe9cf4", GRIDS), (2, "ff2bc90", [GRIDS[0], GRIDS[1], *LATER_GRIDS])]
+)
 def test_runs_equal_those_of_a_release(tmp_path, version, release, grids):
     archive = subprocess.check_output(["git", "archive", release], cwd=ROOT)
     with tarfile.open(fileobj=io.BytesIO(archive)) as files:
@@ -63,7 +65,7 @@ def test_runs_equal_those_of_a_release(tmp_path, version, release, grids):
     before, after = old.series(), new.series()
     np.testing.assert_array_equal(before["cooperation"], after["cooperation"])
     np.testing.assert_allclose(before.iloc[:, 2:], after.iloc[:, 2:], rtol=1e-6, atol=1e-9)
-    np.testing.assert_array_equal(*(np.concatenate(list(own.weights().values())) for own in (old, new)))
+    np.testing.assert_array_equal(*(np.concatenate(list(results.weights().values())) for results in (old, new)))
     assert "and 0 remain" in as_a_user([*words, "old"], tmp_path)
 
 

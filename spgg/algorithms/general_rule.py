@@ -84,7 +84,8 @@ class GeneralUsersRule(GeneralStepper):
         self.history.note(run.place, time, recorded)
 
         # What `one_by_one` returned is read-only, and so still holds the agents' strategies.
-        is_adopted = yielded is not None and yielded is turn.shown_strategies and not yielded.flags.writeable
+        shown = turn.shown_strategies
+        is_adopted = shown is not None and yielded is shown and not shown.flags.writeable
         if not rule.has_returned and not is_adopted:
             _adopt(yielded, run, rule)
         # A rule that ends its run without a move ends it at the step that it has just seen.

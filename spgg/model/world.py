@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, SupportsFloat
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -139,7 +139,7 @@ class World:
         chosen[has_neighbours] = ends[places[has_neighbours]]
         return chosen
 
-    def record(self, **numbers: float) -> None:
+    def record(self, **numbers: SupportsFloat) -> None:
         """Give time series of your own their value at the present step, as in `record(content=0.4)`.
 
         Args:

@@ -125,3 +125,20 @@ def test_a_folder_and_a_checkpoint_of_format_2_open_whole():
     assert last["content"].notna().sum() == len(results.weights()) == 3 and "Ash" in results.nodes(written["run"][1])
     algorithm = spgg.LMFPPO.from_checkpoint(DATA / "format-2/checkpoint")
     assert algorithm.time == 5 and finish(algorithm).history.cooperation().shape == (1, 11)
+
+
+def test_a_folder_and_a_checkpoint_of_format_3_open_whole():
+    results = spgg.load(DATA / "format-3/results")
+    written = pd.read_csv(results.path / "runs.csv", float_precision="round_trip")
+    pd.testing.assert_frame_equal(results.runs[written.columns], written, check_dtype=False, check_exact=True)
+    last = results.series().groupby("run").last()
+    for run in written.itertuples():
+        assert results.settings(run.run).id == run.point and (run.size, run.spgg_size) == (2, 4)
+        assert last["scissors"][run.run] == np.mean(results.snapshots(run.run)[20] == 2) == run.final_scissors
+    (rewired,) = results.select(ended_step=12)["run"]
+    assert results.network(rewired).has_edge(0, 10) and not results.network(rewired, 0).has_edge(0, 10)
+    assert len(results.weights()) == 1
+    algorithm = spgg.LMFPPO.from_checkpoint(DATA / "format-3/checkpoint")
+    expected = trained(game="voluntary", size=4, steps=10, hidden=8)
+    assert algorithm.time == 5
+    np.testing.assert_equal(finish(algorithm).history.snapshots, expected.history.snapshots)
