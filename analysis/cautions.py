@@ -14,7 +14,16 @@ _QUICK_LOOK = (
 
 def warnings_about(whole: View, is_quick_look: bool) -> list[str]:
     """Return the warnings that apply to a folder's runs."""
-    checks = (_missing_runs, _runs_without_value, _few_seeds, _drift, _unseen_runs, _no_bounds, _dropped_agents)
+    checks = (
+        _missing_runs,
+        _runs_without_value,
+        _few_seeds,
+        _equal_runs,
+        _drift,
+        _unseen_runs,
+        _no_bounds,
+        _dropped_agents,
+    )
     answers = [check(whole) for check in checks]
     warnings = [answer for answer in answers if answer is not None]
     return [_QUICK_LOOK, *warnings] if is_quick_look else warnings
@@ -47,6 +56,19 @@ def _few_seeds(view: View) -> str | None:
     return (
         f"{count:,} of {len(view.summary):,} grid points have fewer than {LEAST_RUNS} runs: "
         "too few seeds to tell a real difference from chance."
+    )
+
+
+def _equal_runs(view: View) -> str | None:
+    """Warn of seeds that all end alike short of a bound, as they do if a rule ignores its seed."""
+    points = view.summary
+    is_at_a_bound = points["mean"].isin(view.outcome.bounds or ())
+    count = int(((points["runs"] >= LEAST_RUNS) & (points["std"] < 1e-12) & ~is_at_a_bound).sum())
+    if not count or view.outcome.bounds is None:
+        return None
+    return (
+        f"At {count:,} of {len(points):,} grid points, every seed gave exactly the same {view.outcome.label}. If the "
+        "model is meant to be random, it ignores its seed, and those runs count as one."
     )
 
 

@@ -85,6 +85,7 @@ def up_to_which(x: np.ndarray, holds: np.ndarray) -> float:
 def half(x: np.ndarray, curve: pd.DataFrame) -> Crossing:
     """Return where `share` rises through one half, for a curve that is sorted by x.
 
+    `share` is the share of a point's runs that end above the level, and `share_low` and `share_high` are its limits.
     Each limit walks in from its end of the range for as long as an exact test puts the share on that side of a half.
     So the limits need no independence between grid points, which share their seeds. A curve that does not cross has
     no limits, since nothing says on which side of the range it would.
@@ -115,7 +116,7 @@ def half(x: np.ndarray, curve: pd.DataFrame) -> Crossing:
 
 
 def _read_curve(x: np.ndarray, curve: pd.DataFrame, is_full: np.ndarray) -> tuple[Crossing, float]:
-    """Return the crossing of a curve that rises or falls, and the x at which its stretch of full means ends."""
+    """Return a curve's crossing, and the x from which a rising curve is full, or up to which a falling one is."""
     first = curve.iloc[0]
     last = curve.iloc[-1]
     if last["share"] >= first["share"]:
@@ -139,6 +140,6 @@ def _unless_flat(crossing: Crossing, curve: pd.DataFrame) -> Crossing:
     """Drop a crossing whose level was taken from a curve that may be flat, since noise alone crosses such a level."""
     lowest = curve.loc[curve["mean"].idxmin()]
     highest = curve.loc[curve["mean"].idxmax()]
-    if highest["interval_low"] <= lowest["interval_high"]:
+    if highest["interval_low"] <= lowest["interval_high"]:  # false if the runs do not differ, and so have no interval
         return Crossing(math.nan, math.nan, math.nan, "no clear change in this range")
     return crossing

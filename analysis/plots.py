@@ -94,7 +94,7 @@ def curves(
     drawn = curve_panels.draw(ax, view, view.points, along, by_line, looks, show_runs, show_theory)
     entries = curve_panels.legend_entries([drawn])
     if len(entries) > _MOST_ENTRIES_INSIDE:
-        _legend(ax, entries, loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0)
+        _legend_above(ax, entries)
     else:
         _legend(ax, entries)
     return ax
@@ -133,7 +133,7 @@ def time_series(
     if not lines:
         raise SpggError(f"None of the chosen runs recorded {series}. Choose other runs, or another series.")
     if len(view.points) > 1:
-        _legend(ax, lines)
+        _legend_above(ax, lines)
     return ax
 
 
@@ -188,7 +188,7 @@ def snapshot(
     Args:
         results: From `spgg.load` or `tune_jobs.sweep`.
         step: A step that was stored: 0, a power of ten, or the last, which is the default.
-        where: Must leave one grid point. Of its runs the one with the lowest seed is drawn, so add `seed` for another.
+        where: Must leave one grid point. Its run with the median final cooperation is drawn. Add `seed` for another.
         show: `strategies`, with a legend, or `payoffs`, with a colour bar. Payoffs include punishment, but no reward
             term of yours.
         ax: The panel to draw on. The default is pyplot's current one.
@@ -203,7 +203,9 @@ def snapshot(
         raise SpggError(f"show cannot be {show!r}. Give 'strategies' or 'payoffs'.")
     view = plot_arguments.chosen_view(results, where)
     plot_arguments.require_fixed(view, view.varying)
-    by_step = {stored.step: stored for stored in snapshots.stored(results, view.runs["run"].iloc[0])}
+    in_order = view.runs.sort_values("final_cooperation", kind="stable")
+    median_run = in_order["run"].iloc[(len(in_order) - 1) // 2]
+    by_step = {stored.step: stored for stored in snapshots.stored(results, median_run)}
     if step is None:
         step = max(by_step)
     if step not in by_step:
@@ -255,9 +257,9 @@ def shares(
     plot_arguments.require_fixed(view, [name for name in view.varying if name != along])
     ax = _panel(ax)
     if along is None:
-        _legend(ax, share_panels.draw_over_time(ax, view, view.points, show_runs))
+        _legend_above(ax, share_panels.draw_over_time(ax, view, view.points, show_runs))
     else:
-        _legend(ax, share_panels.draw_against(ax, view, view.points, along, show_runs))
+        _legend_above(ax, share_panels.draw_against(ax, view, view.points, along, show_runs))
     return ax
 
 
@@ -281,7 +283,14 @@ def simplex(results: Results, *, where: Mapping[str, Any] | None = None, ax: Axe
     if strategy_count != 3:
         raise SpggError(f"A simplex shows three strategies, and this game has {strategy_count}. Use `shares`.")
     ax = _panel(ax)
-    _legend(ax, share_panels.draw_simplex(ax, view, view.points), loc="upper right", handlelength=0.8)
+    _legend(
+        ax,
+        share_panels.draw_simplex(ax, view, view.points),
+        loc="upper left",
+        bbox_to_anchor=(0.8, 1),
+        handlelength=0.8,
+        frameon=True,
+    )
     return ax
 
 
@@ -420,3 +429,8 @@ def _legend(ax: Axes, entries: Sequence[Artist], **options: Any) -> None:
     """Add a legend, unless it would be empty."""
     if entries:
         ax.legend(entries, [str(entry.get_label()) for entry in entries], **options)
+
+
+def _legend_above(ax: Axes, entries: Sequence[Artist]) -> None:
+    """Add a legend where it can cover no curve."""
+    _legend(ax, entries, loc="lower right", bbox_to_anchor=(1, 1), ncols=2, borderaxespad=0)

@@ -184,7 +184,12 @@ def _layout(nodes: int, links: tuple[tuple[int, int], ...]) -> np.ndarray:
     network = networkx.empty_graph(nodes)
     network.add_edges_from(links)
     places = networkx.spring_layout(network, seed=0)
-    return np.array([places[node] for node in range(nodes)])
+    offsets = np.array([places[node] for node in range(nodes)])
+    offsets -= np.median(offsets, axis=0)
+    # A node with no link drifts far out, and would squeeze the others. It is drawn in to just outside them.
+    distances = np.maximum(np.linalg.norm(offsets, axis=1), 1e-9)
+    furthest = 1.4 * np.quantile(distances, 0.8)
+    return offsets * np.minimum(furthest / distances, 1)[:, None]
 
 
 class _ByDegree(Canvas):

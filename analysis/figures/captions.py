@@ -8,7 +8,7 @@ from . import style
 
 
 def versions(view: View) -> labels.Versions:
-    """The names that need a fingerprint in this view."""
+    """What to call the user's functions and files of which this view has several versions under one name."""
     return labels.versions_in(view.points[view.varying])
 
 

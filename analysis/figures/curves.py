@@ -23,6 +23,7 @@ from .pictures import Drawing
 MOST_LINES = 12
 MOST_ROWS = 60
 # With more lines than this, the wide intervals of runs that all end at a bound would hide the data.
+_LINES_OF_A_SHORT_LEGEND = 4
 _FEW_LINES = 2
 # More dots than this would make a PDF slow to open, so it holds them as an image.
 _MOST_VECTOR_DOTS = 2000
@@ -187,6 +188,7 @@ def draw(
         if predicted:
             theory_heights.append(1.07 + 0.035 * line_number)
             _draw_theory(axes, predicted, theory_heights[-1], look["color"])
+            # The prediction belongs to the whole curve, so its row among the figure's numbers has no x and no point.
             whole_curve = rows.head(1).assign(**{x: np.nan, "point": None})
             prediction = pd.DataFrame([predicted]).add_prefix("theory_")
             numbers.attach(axes, numbers.beside_settings(view, whole_curve, prediction))
@@ -244,13 +246,16 @@ def draw_rows(axes: Axes, view: View, points: pd.DataFrame, show_runs: bool = Tr
 
 
 def figure_of(view: View) -> Drawing:
-    """The report's main figure."""
+    """The report's main figure: curves if a numeric setting varies, and otherwise a row for each grid point."""
     return _curves_figure(view) if view.axes else _rows_figure(view)
 
 
 def _lines_and_panels(view: View, settings: list[str]) -> tuple[list[str], list[str]]:
-    """Divide the settings into those that lines stand for, and those that panels stand for."""
-    if len(settings) < 2 or len(view.points[settings].drop_duplicates()) <= 4:
+    """Divide the settings into those that lines stand for, and those that panels stand for.
+
+    A few combinations share one panel. Beyond that, the setting with the most values gets the lines.
+    """
+    if len(settings) < 2 or len(view.points[settings].drop_duplicates()) <= _LINES_OF_A_SHORT_LEGEND:
         return settings, []
     with_most_values = max(settings, key=lambda name: view.points[name].nunique())
     return [with_most_values], [name for name in settings if name != with_most_values]
@@ -263,9 +268,9 @@ def _curves_figure(view: View) -> Drawing:
     shown_panels = style.evenly_chosen(all_panels, style.MOST_PANELS)
     looks = line_looks(view, by_line, MOST_LINES)
 
-    is_crowded = len(looks) > 4
-    height = 2.9 if is_crowded and len(shown_panels) == 1 else 2.1
-    figure, grid = style.panels(len(shown_panels), 2, height, wide=is_crowded, sharex=True, sharey=True)
+    has_long_legend = len(looks) > _LINES_OF_A_SHORT_LEGEND
+    height = 2.9 if has_long_legend and len(shown_panels) == 1 else 2.1
+    figure, grid = style.panels(len(shown_panels), 2, height, wide=has_long_legend, sharex=True, sharey=True)
     panels = []
     for axes, (values, points) in zip(grid, shown_panels, strict=True):
         axes.set_title(style.wrapped(labels.point(values, points.iloc[0], captions.versions(view)), 50))
@@ -294,8 +299,9 @@ def _rows_figure(view: View) -> Drawing:
     row_height = max(0.3, 0.14 * title_lines)
     figure, (axes,) = style.panels(1, 1, 0.3 + row_height * len(points), wide=title_lines > 1)
     draw_rows(axes, view, points)
+    with_interval = " with its 95% interval" if points["runs"].max() > 1 else ""
     sentences = [
-        f"The {view.outcome.label} of each run (dots), and the mean (ring) with its 95% interval.",
+        f"The {view.outcome.label} of each run (dots), and the mean (ring){with_interval}.",
         captions.method(points),
     ]
     if len(view.points) > MOST_ROWS:

@@ -108,10 +108,14 @@ def _for_every_row(output: Tensor, numbers: Tensor) -> Tensor:
     return gathered.view(len(numbers), *output.shape[1:])
 
 
+def _identity(network: Any) -> Any:
+    """A lambda or a bound method may be a new object at each call, but its code is the same."""
+    return getattr(network, "__code__", network)
+
+
 def _is_time_to_compare(network: Any) -> bool:
     """Count a pooled call, and return whether the count is a power of two."""
-    # A lambda or a bound method may be a new object at each call, but its code is the same.
-    identity = getattr(network, "__code__", network)
+    identity = _identity(network)
     calls = 1
     with suppress(TypeError):  # an object that cannot be tracked is always compared
         calls = _pooled_calls.get(identity, 0) + 1
@@ -123,9 +127,11 @@ def _is_time_to_compare(network: Any) -> bool:
 def _compare_with_plain_call(network: Callable[[Tensor], Any], observations: Tensor, parts: list[Any]) -> None:
     plain_parts = pytree.tree_leaves(network(observations))
     if any(_differences(parts, plain_parts)):
+        with suppress(TypeError):
+            _pooled_calls.pop(_identity(network), None)  # so that its next call is compared too
         raise SpggError(
             "pooled cannot serve this network, since a row's output depends on the other rows, as with a mean over "
-            f"the agents. {_PLAIN_CALL}, or compute such numbers outside it."
+            f"the agents, or on random numbers. {_PLAIN_CALL}, or compute such numbers outside it."
         )
 
 
@@ -135,7 +141,9 @@ def _differences(parts: list[Any], plain_parts: list[Any]) -> Iterator[bool]:
             continue
         if part.shape != plain.shape:
             yield True
-        elif part.is_floating_point():  # whole numbers, as from argmax, may differ by rounding alone
+        elif not part.is_floating_point():
+            yield not torch.equal(part, plain)
+        else:
             largest = plain.nan_to_num(0, 0, 0).abs().max().item()
             tolerance = max(_TOLERANCE, 8 * torch.finfo(part.dtype).eps) * largest + 1e-6
             yield not torch.allclose(part, plain, rtol=0, atol=tolerance, equal_nan=True)

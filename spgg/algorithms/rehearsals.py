@@ -13,7 +13,7 @@ import numpy as np
 
 from spgg.algorithms import play
 from spgg.inputs.grid import Grid, first_observations
-from spgg.inputs.user_code import Observation, UserFunction
+from spgg.inputs.user_code import Usage, UserFunction
 from spgg.model import starts
 from spgg.model.functions import Function, ObservationFunction, Rule
 from spgg.model.settings import Run
@@ -29,30 +29,29 @@ def rehearse(grids: Sequence[Grid]) -> None:
 
     The label of a function that reads a data file changes here. Its key in `Grid.inputs` does not.
     """
-    functions = [
-        (grid, label, content)
-        for grid in grids
-        for label, content in grid.inputs.items()
-        if isinstance(content, UserFunction)
-    ]
-    observations = {label: Observation() for _, label, _ in functions}
-    with ExitStack() as observing:
-        for _, label, function in functions:
-            observing.enter_context(function.observed(observations[label]))
-        for grid in grids:
-            grid.probe()
-        for grid, label, function in functions:
-            _rehearse_in(grid, label, function, observations[label])
-    for _, label, function in functions:
-        function.learn_from(observations[label])
+    for grid in grids:
+        functions = {label: content for label, content in grid.inputs.items() if isinstance(content, UserFunction)}
+        # Which modules, files and random generators each function uses while it is tried.
+        usages = {label: Usage() for label in functions}
+        with ExitStack() as noting:
+            for label, function in functions.items():
+                noting.enter_context(function.noting_usage(usages[label]))
+            grid.probe()  # a first call of each game, term and observation
+            for label, function in functions.items():
+                _rehearse_in(grid, label, function, usages[label])
+        for label, function in functions.items():
+            function.prepare_to_travel(usages[label])
 
 
-def _rehearse_in(grid: Grid, label: str, function: Function, observation: Observation) -> None:
+def _rehearse_in(grid: Grid, label: str, function: Function, usage: Usage) -> None:
     """Try a function at the grid's first and last point, and at more if it reads data files."""
     for stack in grid.ends(label):
         check_that_it_repeats(function, stack)
-    if any(not path.is_absolute() or path.is_relative_to(path.cwd()) for path in observation.opened.read):
-        # Which files it reads may depend on its arguments.
+    # Only the files below the working folder are sent to workers. Which of them it reads may depend on its arguments.
+    reads_files_that_travel = any(
+        not path.is_absolute() or path.is_relative_to(path.cwd()) for path in usage.opened.read
+    )
+    if reads_files_that_travel:
         by_arguments = {tuple(function.values(point).items()): point for point in grid.points_using(label)}
         for point in by_arguments.values():
             _first_values(function, Stack((Run(point, grid.seeds[0]),), grid.inputs))
@@ -74,7 +73,7 @@ def _first_values(function: Function, stack: Stack) -> list[np.ndarray]:
     # The others are tried without their algorithm, since a learner takes seconds to import.
     if isinstance(function, ObservationFunction):
         return first_observations(stack)
-    if stack.uses_general_engine:
+    if stack.uses_general_engine:  # as with every game of the user's
         from spgg.stacks.general_runs import GeneralRun, PayRules  # late, with Numba
 
         run = GeneralRun(stack, 0, PayRules(stack))
@@ -82,9 +81,9 @@ def _first_values(function: Function, stack: Stack) -> list[np.ndarray]:
         return [run.rewards()]
     assert isinstance(function, Term)
     if not function.whole_lattice:
-        return [stack.added(0)]
+        return [stack.added(run=0)]  # its table. `Term.probe` has checked that this repeats
     graph = stack.graphs[0]
     strategies = starts.named("random", graph, seed=0)
     payoffs = partial(stack.common.make_game().payoffs, graph, strategies)
     term = WholeLatticeTerm(stack)
-    return [term.at(0, 1, graph.states_of(strategies), payoffs).copy()]
+    return [term.at(run=0, step=1, states=graph.states_of(strategies), payoffs=payoffs).copy()]

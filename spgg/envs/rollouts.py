@@ -38,6 +38,8 @@ class Rollout:
     rewards: Tensor  # each kind has its own layout
     # The mean over the agents of each term that has been added, as [runs, steps].
     term_means: dict[str, Tensor] = field(default_factory=dict, kw_only=True)
+    # For a single step on a CPU: the outputs and activations of the network with which the agents acted.
+    forward_pass: tuple[np.ndarray, np.ndarray] | None = field(default=None, kw_only=True)
 
     @property
     def steps(self) -> int:

@@ -78,6 +78,11 @@ def first_compile_failure() -> CannotCompileError | None:
     return _compile_failures[0] if _compile_failures else None
 
 
+def cannot_hold(type_name: str) -> str:
+    """Return the message for a value that an array of whole numbers would change."""
+    return f"an array of {type_name} cannot hold this value. Make it an array of floats, with `.astype(float)`"
+
+
 def _pointer_to(cell: ctypes.c_int64) -> Any:
     return _INT64(ctypes.addressof(cell)).inttoptr(_INT64.as_pointer())
 
@@ -149,8 +154,10 @@ class _CheckedLower(lowering.Lower):
                 self._check_signals_now_and_then()
         elif isinstance(statement, ir.SetItem):
             self._check_indices(statement.target, statement.index)
+            self._check_stored_value(statement.target, statement.value)
         elif isinstance(statement, ir.StaticSetItem):
             self._check_indices(statement.target, statement.index_var)
+            self._check_stored_value(statement.target, statement.value)
         elif isinstance(statement, ir.Assign) and isinstance(statement.value, ir.Expr):
             self._check_expression(statement.value, self.typeof(statement.target.name))
 
@@ -161,10 +168,41 @@ class _CheckedLower(lowering.Lower):
             self._check_indices(expression.value, expression.index_var)
         elif expression.op == "getattr" and expression.attr in _UNCHECKED_ATTRIBUTES:
             raise errors.UnsupportedError(f"`.{expression.attr}` cannot be checked", loc=expression.loc)
+        elif expression.op == "binop" and expression.fn in (operator.eq, operator.ne, operator.contains):
+            self._check_comparison(expression)
         elif expression.op in ("binop", "inplace_binop") and result_type == types.int64:
             operation = expression.fn if expression.op == "binop" else expression.immutable_fn
             if operation in (operator.mul, operator.pow, operator.lshift):
                 self._check_overflow(operation, expression.lhs, expression.rhs)
+
+    def _check_comparison(self, expression: Any) -> None:
+        """Numba takes a number and a text for unequal, as Python does. In an update that is always a mistake."""
+        operand_types = [self.typeof(operand.name) for operand in (expression.lhs, expression.rhs)]
+        parts = [part for kind in operand_types for part in (kind if isinstance(kind, types.BaseTuple) else [kind])]
+        are_text = [isinstance(part, types.UnicodeType | types.StringLiteral) for part in parts]
+        if any(are_text) and not all(are_text):
+            raise errors.UnsupportedError("it compares a number with a text", loc=expression.loc)
+
+    def _check_stored_value(self, array_variable: Any, value_variable: Any) -> None:
+        """Raise where an array of whole numbers cannot hold a value, which it would cut off or wrap round."""
+        array_type = self.typeof(array_variable.name)
+        value_type = self.typeof(value_variable.name)
+        if not isinstance(array_type, types.Array) or not isinstance(array_type.dtype, types.Integer):
+            return
+        if not isinstance(value_type, types.Integer | types.Float) or value_type == array_type.dtype:
+            return
+        builder = self.builder
+        value = self.loadvar(value_variable.name)
+        stored = self.context.cast(builder, value, value_type, array_type.dtype)
+        as_given = self.context.cast(builder, value, value_type, types.float64)
+        as_stored = self.context.cast(builder, stored, array_type.dtype, types.float64)
+        is_wrong = builder.fcmp_unordered("!=", as_given, as_stored)
+        if isinstance(value_type, types.Float):  # casting a float that is out of range has no defined result
+            is_below = builder.fcmp_unordered("<", as_given, _DOUBLE(array_type.dtype.minval))
+            is_above = builder.fcmp_unordered(">=", as_given, _DOUBLE(array_type.dtype.maxval + 1))
+            is_wrong = builder.select(builder.or_(is_below, is_above), cgutils.true_bit, is_wrong)
+        with cgutils.if_unlikely(builder, is_wrong):
+            self.call_conv.return_user_exc(builder, ValueError, (cannot_hold(str(array_type.dtype)),))
 
     def _check_signals_now_and_then(self) -> None:
         builder = self.builder
@@ -270,6 +308,9 @@ _GENERAL_REMEDY = "Use only numbers, tuples, NumPy arrays, `math`, NumPy's commo
 # What Numba says, what it means, and the remedy. The first that matches counts.
 _KNOWN_MESSAGES = [
     (r"(`now\.\w+` takes whole numbers[^\n]*)", r"\1", "Convert the number with `int(...)`"),
+    (r"BoundFunction\(\(.*?, '(\w+)'\) for Now", r"`now.\1` is not called", "Add its parentheses and arguments"),
+    (r">>> (?:eq|ne)\(Strategies", "`now.strategy` has no index", "Use `now.strategy[agent]`"),
+    (r"(it compares a number with a text)", r"\1", "A strategy is a number from 0, and not its name"),
     (r"setitem\(Strategies", "`now.strategy` is read-only", "Use `now.adopt(agent, strategy)`"),
     (r"getitem\(Strategies", "`now.strategy` takes one whole number as its index", "Use `now.strategy[agent]`"),
     (r"setitem\(readonly|Cannot modify readonly", "it writes to a read-only array", "Pass a copy among the extras"),

@@ -30,6 +30,10 @@ from spgg.model import streams
 _ARRAY_TYPES = frozenset(np.dtype(name) for name in ("bool", "int8", "int16", "int32", "int64", "float64"))
 
 
+class _ReturnedValueError(Exception):
+    """An update returned something, perhaps in the belief that this is the agent's new strategy."""
+
+
 def update_all(now: Now, update: Any, extras: Sequence[Any], key: Any, step: int, call: int, compiles: bool) -> None:
     """Call `update` for as many random agents as there are agents. `Population.one_by_one` describes the rest."""
     function = getattr(update, "py_func", update)
@@ -37,10 +41,11 @@ def update_all(now: Now, update: Any, extras: Sequence[Any], key: Any, step: int
         raise TermError(f"one_by_one needs a function, and got {update!r}. Write `def update(now, agent):`.")
     checked_extras = tuple(_checked_extra(function, extra, number) for number, extra in enumerate(extras, 1))
     pick_key = np.uint64(_start_streams(now, np.int64(key), step, call))
-    if compiles:
-        _run_compiled(now, function, checked_extras, pick_key)
-    else:
-        _run_in_python(now, function, checked_extras, pick_key)
+    run = _run_compiled if compiles else _run_in_python
+    try:
+        run(now, function, checked_extras, pick_key)
+    except _ReturnedValueError:
+        raise _refusal(function, "returns a value, which changes nothing. Call `now.adopt(agent, strategy)`.") from None
 
 
 @compiled
@@ -130,7 +135,7 @@ def _run_compiled(now: Now, function: FunctionType, extras: tuple[Any, ...], pic
     checked_compiler.forget_fault()
     try:
         loop(now, pick_key, extras)
-    except SpggError:  # the game's, or a term's
+    except (SpggError, _ReturnedValueError):  # the first is the game's, or a term's
         raise
     except (Exception, SystemExit) as error:
         place = checked_compiler.place_of_fault()
@@ -161,7 +166,8 @@ def _compiled_loop(frozen: FrozenFunction, extra_count: int) -> Any:
         for first_turn in range(0, now._state.agents, BLOCK):
             for place in range(_pick_agents(now, pick_key, first_turn)):
                 prefetch_neighbours(links, picked_agents[place + LOOK_AHEAD])
-                update(now, picked_agents[place], *lent_extras)
+                if update(now, picked_agents[place], *lent_extras) is not None:
+                    raise _ReturnedValueError
             check_signals()
 
     return numba.njit(no_cfunc_wrapper=True, error_model="numpy")(loop)
@@ -198,6 +204,10 @@ class _LentArray(np.ndarray):
 
     def __setitem__(self, index: Any, value: Any) -> None:
         self._check(index)
+        if self.dtype.kind == "i" and isinstance(value, int | float):
+            limits = np.iinfo(self.dtype)
+            if not limits.min <= value <= limits.max or value != int(value):
+                raise ValueError(checked_compiler.cannot_hold(self.dtype.name))
         super().__setitem__(index, value)
 
     def __repr__(self) -> str:
@@ -228,8 +238,9 @@ def _run_in_python(now: Now, function: FunctionType, extras: tuple[Any, ...], pi
             for first_turn in range(0, now._state.agents, BLOCK):
                 count = _pick_agents(now, pick_key, first_turn)
                 for agent in now._picked_agents[:count].tolist():
-                    function(now, agent, *lent_extras)
-    except SpggError:
+                    if function(now, agent, *lent_extras) is not None:
+                        raise _ReturnedValueError
+    except (SpggError, _ReturnedValueError):
         raise
     except (Exception, SystemExit) as error:
         file = function.__code__.co_filename

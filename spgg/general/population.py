@@ -338,7 +338,7 @@ class Population:
         return np.array(array, np.int64, order="C")
 
     def _list_groups_of_any_size(self) -> None:
-        """Once links have changed, leave a regular graph's short tables. This changes speed, and no value."""
+        """Once links have changed, replace a regular graph's short tables by full ones. This changes no value."""
         if not self.links_changed:
             return
         longest = Listing.longest(self.strategy_count)

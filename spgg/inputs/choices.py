@@ -130,6 +130,15 @@ def _content(name: str, value: Any, base: Path, reading: Reading) -> Any:
     return warm_starts.read(word, base)
 
 
+def _refuse_copy_with_other_data(content: Any, namesake: Any) -> None:
+    """Two files with the same code have one label until the rehearsal, even if the data beside them differ."""
+    if not isinstance(content, user_code.UserFunction) or namesake is None:
+        return
+    folders = {function.program.import_folder for function in (content, namesake)}
+    if len(folders) > 1 and content.program.traits.possible_paths:
+        raise content.error("is given twice, from two folders whose data files may differ. Sweep one after the other.")
+
+
 def values(name: str, given: Any, base: Path, inputs: dict[str, Any], reading: Reading | None = None) -> list[Any]:
     """The checked values of a setting. A file or function is added to `inputs`, and its label stands for it."""
     if name not in _MAY_BE_FILES:
@@ -138,6 +147,7 @@ def values(name: str, given: Any, base: Path, inputs: dict[str, Any], reading: R
     for value in _single_values(name, given, base):
         content = _content(name, value, base, reading or Reading())
         if content is not None:
+            _refuse_copy_with_other_data(content, inputs.get(content.label))
             inputs[content.label] = content
             checked.append(content.label)
         elif declared.choices(name):

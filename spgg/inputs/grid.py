@@ -84,7 +84,9 @@ class Grid:
         if settings.get("start") in self.inputs:
             settings["size"] = _side_of(self.inputs[settings["start"]], settings.get("size"))
 
-        functions = [self.inputs[settings[name]] for name in choices.CODE if settings.get(name) in self.inputs]
+        with_defaults = declared.defaults_for(settings) | settings
+        labels = [with_defaults[name] for name in choices.CODE if declared.applies(name, with_defaults)]
+        functions = [self.inputs[label] for label in labels if label in self.inputs]
         parameter_values = parameters.at_point(functions, chosen)
         point = Settings(**settings, parameters=tuple(parameter_values.items()))
 

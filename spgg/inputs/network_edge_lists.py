@@ -89,7 +89,7 @@ def _check_widths(table: Table) -> None:
     elif table.header:
         allowed = max(len(table.header), widths.most_common(1)[0][0])
     else:
-        allowed = max(min(widths), 2)
+        allowed = max(min(widths), table.padded_width(), 2)
     if max(widths) <= allowed:
         return
     for row in table.rows():

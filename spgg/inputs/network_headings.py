@@ -11,7 +11,7 @@ _END_WORDS = [
     ("sender send", "receiver receive recipient"),
     ("ego", "alter"),
     ("origin", "destination dest"),
-    ("nominator", "nominee"),
+    ("nominator respondent", "nominee"),
     ("follower", "followee followed"),
     ("u", "v"),
     ("i", "j"),

@@ -66,6 +66,14 @@ class Table:
         except csv.Error as error:
             raise SpggError(f"{self.path} is no table ({error}). Give an edge list.") from None
 
+    def padded_width(self) -> int:
+        """Return the number of cells that all the first rows have, with the empty ones at their ends, or else 0."""
+        if self.separator == " ":
+            return 0
+        lines = [line for _, line in islice(self.lines(), TOP_ROWS)]
+        widths = {len(next(csv.reader([line], delimiter=self.separator))) for line in lines}
+        return widths.pop() if len(widths) == 1 else 0
+
     @cached_property
     def top(self) -> list[Row]:
         """The first rows."""
@@ -281,6 +289,9 @@ def _has_given_columns(cells: list[str], options: NetworkOptions) -> bool:
 def _is_heading(table: Table, options: NetworkOptions) -> bool:
     """Tell whether the first row is surely a title or a header."""
     first, *rest = (row.cells for row in table.top)
+    tie_heading = (options.tie_column or "").partition("=")[0].strip().casefold()
+    if tie_heading not in ("", "none") and not tie_heading.isdecimal() and tie_heading in map(str.casefold, first):
+        return True
     if _has_given_columns(first, options) or first[:3] == ["", "0", "1"]:  # the second is how pandas heads an array
         return True
     if network_headings.names_the_ends(first):
@@ -293,8 +304,10 @@ def _is_heading(table: Table, options: NetworkOptions) -> bool:
 
     # Above a column of numbers, a heading is told by its words.
     later = rest[len(rest) // 2 :]
-    shared_width = min(len(first), *map(len, later))
-    has_numbers = any(all(is_number(cells[column]) for cells in later) for column in range(shared_width))
+    filled_by_column = [
+        [cells[column] for cells in later if cells[column:] and cells[column]] for column in range(len(first))
+    ]
+    has_numbers = any(filled and all(map(is_number, filled)) for filled in filled_by_column)
     return has_numbers and not any(map(is_number, first))
 
 

@@ -114,3 +114,21 @@ def only_appends_to(code: CodeType, name: str) -> bool:
             if touches_variable and following.argval not in ("append", "extend"):
                 return False
     return True
+
+
+def constant_seeds(source: bytes) -> list[str]:
+    """The calls, inside any function of this file, that seed a random generator with a number written out."""
+    try:
+        tree = ast.parse(source)
+    except (SyntaxError, ValueError):
+        return []
+    functions = [node for node in ast.walk(tree) if isinstance(node, ast.FunctionDef)]
+    calls = [node for function in functions for node in ast.walk(function) if isinstance(node, ast.Call)]
+    found = []
+    for call in calls:
+        name = ast.unparse(call.func).rpartition(".")[2]
+        arguments = [*call.args, *(keyword.value for keyword in call.keywords)]
+        has_a_number = any(isinstance(argument, ast.Constant) and argument.value is not None for argument in arguments)
+        if name in ("seed", "manual_seed", "default_rng", "RandomState", "Random") and has_a_number:
+            found.append(ast.unparse(call))
+    return list(dict.fromkeys(found))

@@ -44,7 +44,7 @@ _PYTHON = f"{sys.version_info.major}.{sys.version_info.minor}"
 
 
 @dataclass
-class Observation:
+class Usage:
     """What the copies of a function did in a rehearsal."""
 
     opened: OpenedFiles = field(default_factory=OpenedFiles)
@@ -68,7 +68,7 @@ class UserFunction(Function):
     _why_it_cannot_travel: str | None = None
     _draws_at_import = False
     _read_at_import: frozenset[Path] = frozenset()
-    _observation: Observation | None = None
+    _usage: Usage | None = None
 
     @classmethod
     def _of(cls, program: Program, loaded: Loaded) -> Self:
@@ -98,45 +98,45 @@ class UserFunction(Function):
         except (Exception, SystemExit) as error:
             raise self.error(f"could not be loaded for a run: {_describe_import(error)}.") from error
         copy.label = self.label
-        copy._observation = self._observation
-        if self._observation:
-            self._observation.workspaces.append(copy.workspace)
+        copy._usage = self._usage
+        if self._usage:
+            self._usage.workspaces.append(copy.workspace)
             with copy.workspace.entered():
                 generators = PortableDependencies(copy.function).private_generators
-            self._observation.generators += [(generator, _state_of(generator)) for generator in generators]
+            self._usage.generators += [(generator, _state_of(generator)) for generator in generators]
         return copy
 
     @contextmanager
     def surroundings(self) -> Iterator[None]:
         """Put its modules and its folder in place, for a call."""
-        watching = data_files.watching(self._observation.opened) if self._observation else nullcontext()
+        watching = data_files.watching(self._usage.opened) if self._usage else nullcontext()
         with self.workspace.entered(), watching:
             yield
 
     @contextmanager
-    def observed(self, observation: Observation) -> Iterator[None]:
-        """Note in `observation` what this function and its copies do. Afterwards, call `learn_from`."""
-        observation.workspaces.append(self.workspace)
-        self._observation = observation
+    def noting_usage(self, usage: Usage) -> Iterator[None]:
+        """Note in `usage` what this function and its copies do. Afterwards, call `prepare_to_travel`."""
+        usage.workspaces.append(self.workspace)
+        self._usage = usage
         try:
             yield
         finally:
-            self._observation = None
+            self._usage = None
 
-    def learn_from(self, observation: Observation) -> None:
+    def prepare_to_travel(self, usage: Usage) -> None:
         """Make it ready for a sweep: add the files that it used to those that travel with it, and to its label."""
         if self._why_it_cannot_travel:
             raise self._cannot_travel()
-        has_drawn = any(_state_of(generator) != before for generator, before in observation.generators)
+        has_drawn = any(_state_of(generator) != before for generator, before in usage.generators)
         if has_drawn and not self.program.traits.may_reseed:
             raise self.error(
                 f"({self.place}) draws from a generator that was made outside it, so every seed would get the same "
                 "numbers. Draw from `world.random` or `numpy.random`, which are seeded for each run."
             )
         self.caveats = ()
-        for workspace in observation.workspaces:
+        for workspace in usage.workspaces:
             self.program.files = _helper_files(workspace, self.program.source) | self.program.files
-        self._add_data_files(observation.opened)
+        self._add_data_files(usage.opened)
         self.files = self._files_for_result_folder()
 
     def _add_data_files(self, opened: OpenedFiles) -> None:
@@ -302,7 +302,7 @@ class UserGame(UserFunction, GameFunction):
     @property
     def needs_surroundings(self) -> bool:
         """False if it uses no other file, so that its many calls can do without `surroundings`."""
-        return bool(self.program.files or self._observation)
+        return bool(self.program.files or self._usage)
 
 
 class UserObservation(UserFunction, ObservationFunction):

@@ -22,11 +22,13 @@ def read(reference: str, base: Path) -> WarmStart:
     """
     folder, filters = _split(reference, base)
     path = base / path_of(folder)
+    if path.is_file() and filters:
+        raise SpggError(f"{reference} chooses within a file, which holds one grid point. Give {folder} alone.")
     if path.is_file():
         return _from_copy(path)
 
     results = load(path)
-    runs = results.table.loc[results.select(**filters).index]
+    runs = results.table.loc[results.select(**filters).index]  # the same rows, under spgg's names for the columns
     runs = runs[runs["algorithm"].isin(LEARNERS)]
     if runs.empty:
         raise SpggError(f"{reference} has no run of {', '.join(LEARNERS)} to start from. See its runs.csv.")
@@ -41,7 +43,7 @@ def _split(reference: str, base: Path) -> tuple[str, dict[str, str]]:
     """The path and the NAME=VALUE conditions. These are taken off the end, since a path may itself hold an "@"."""
     path = reference
     filters = {}
-    while not (base / path).exists():
+    while not (base / path_of(path)).exists():
         before, at_sign, condition = path.rpartition("@")
         name, equals_sign, value = condition.partition("=")
         if not at_sign or not equals_sign:

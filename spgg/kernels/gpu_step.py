@@ -82,6 +82,7 @@ def draw_actions(
     exists = agent < agents  # the last block reaches past the lattice
 
     # A random integer of 53 bits, as in `streams.uniforms`. Eight agents share the word that gives their first byte.
+    # That byte nearly always decides, so a CPU draws the other 45 bits only on a tie. Here both make the same number.
     key = tl.load(keys + run).to(tl.uint64)
     coarse_key = _splitmix(key, step * _STREAMS_PER_STEP + _COARSE_STREAM)
     fine_key = _splitmix(key, step * _STREAMS_PER_STEP + _FINE_STREAM)

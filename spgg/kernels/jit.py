@@ -38,6 +38,7 @@ def version_of(sources: Iterable[Path]) -> str:
 def compiler(version: str, **options: Any) -> Decorator:
     """Return a decorator that compiles with these options of `numba.njit`, and caches under this version."""
     rounding = "fast" if options["fastmath"] else "exact"
+    options["no_cfunc_wrapper"] = True  # no C code calls a kernel, and the wrapper for that takes time to compile
 
     def compile_on_first_use(function: Callable[..., Any]) -> Any:
         # The cache's file is named after the function, so a renamed copy gets a new file for each version.

@@ -134,6 +134,10 @@ def _strategy_names(game: FunctionType, strategies: Any) -> tuple[str, ...]:
 
 def _cooperative_names(game: FunctionType, cooperative: Any, strategies: tuple[str, ...]) -> tuple[str, ...]:
     if cooperative is None:
+        others = [name.casefold() for name in (strategies[0], *strategies[2:])]
+        if strategies[1].casefold().startswith("defect") or any(name.startswith("cooperat") for name in others):
+            problem = f"would count its second strategy, {strategies[1]!r}, as cooperation."
+            raise _refusal(game, f"{problem} Say which strategies do, as in cooperative=[{strategies[0]!r}].")
         return (strategies[1],)
     is_one_name = isinstance(cooperative, str) or not isinstance(cooperative, Iterable)
     chosen = [cooperative] if is_one_name else list(cooperative)

@@ -4,9 +4,11 @@ Each kind of network is one `Generator` at the end of this file. NetworkX is imp
 the import is slow.
 """
 
+import gc
 import itertools
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -18,6 +20,18 @@ from spgg.model import streams
 
 # Users are told if the mean degree is further than this share from the one that they asked for.
 NOTICEABLE_DIFFERENCE = 0.02
+
+
+@contextmanager
+def _without_garbage_collection() -> Iterator[None]:
+    """NetworkX makes a dictionary for each node and edge, and Python would search them for garbage again and again."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 @dataclass(frozen=True)
@@ -42,7 +56,8 @@ class Generator:
 
         if degree == int(degree):
             degree = int(degree)  # NetworkX refuses 4.0 where it counts neighbours
-        graph = self.build(networkx, agents, degree, rewiring, seed)
+        with _without_garbage_collection():
+            graph = self.build(networkx, agents, degree, rewiring, seed)
         ends = itertools.chain.from_iterable(graph.edges())
         return np.fromiter(ends, np.int32, count=2 * graph.number_of_edges()).reshape(-1, 2)
 

@@ -52,7 +52,7 @@ def shares(start: str, strategies: Sequence[str]) -> list[float]:
 
 
 def stored_form(start: str, strategies: Sequence[str]) -> str:
-    """The one spelling of a start for a game with these strategies, so that equal starts have equal ids."""
+    """The one spelling of a start for a game with these strategies, so that case and order change no id."""
     if start.startswith(FILE):
         return start
     if is_shares(start):

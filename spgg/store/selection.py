@@ -39,6 +39,11 @@ def _matching_words(name: str, value: Any, stored: list[str]) -> list[str]:
     function_name = word.rpartition(":")[2]
     file_name = PurePath(word.removesuffix(".gz")).stem
     labels = [label for label in stored if "#" in label and short_name(label) in (word, function_name, file_name)]
+    if "#" in word:  # as a legend shows one of several versions, with the start of its fingerprint
+        short, _, digits = function_name.partition("#")
+        labels = [
+            label for label in stored if short_name(label) == short and label.rpartition("#")[2].startswith(digits)
+        ]
     if len(labels) > 1:
         raise SpggError(f"The runs have {len(labels)} versions of the {name} {word}. Choose one: {', '.join(labels)}.")
     return labels or [spelling(word)]

@@ -7,7 +7,6 @@ from contextlib import contextmanager
 from spgg import imports, ray_internals
 from spgg.algorithms import training
 from spgg.errors import SpggError
-from spgg.model.names import short_name
 from spgg.stacks import cost, progress
 from spgg.stacks.progress import ProgressReport
 from spgg.stacks.stack import Stack
@@ -160,8 +159,6 @@ def run(stack: Stack, gpus: float, node: str) -> Iterator[ProgressReport]:
             final.device = "cuda"
         except SpggError as problem:
             yield ProgressReport(notice=f"{problem} Its trials use the CPU.")
-    elif gpus and stack.uses_general_engine:
-        yield ProgressReport(notice=f"The runs of {short_name(stack.common.game)} use the CPU, also on a GPU node.")
 
     finished_runs = 0
     with _timing() as stopwatch:

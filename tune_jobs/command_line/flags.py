@@ -1,5 +1,6 @@
 """From the words of a command line to the command and its flags. `parsers.py` declares the flags."""
 
+import os
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -101,6 +102,8 @@ def parse(words: Sequence[str], study: Preset | None) -> tuple[str, dict[str, An
         words = words[1:]
     namespace, other_words = parser.parse_known_args(_join_negative_values(words))
     given |= vars(namespace)
+    if command == "explore" and other_words and os.path.isdir(other_words[0]):
+        raise SpggError(f"The folder must come before the flags. Write: spgg explore {other_words[0]} --FLAG …")
     undeclared = _undeclared_flags(other_words)
 
     settings = (study.grid if study else {}) | given | undeclared

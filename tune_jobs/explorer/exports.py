@@ -18,7 +18,7 @@ from spgg.model.settings import KINDS, Settings
 from spgg.model.starts import StartFile
 from tune_jobs import analyses
 from tune_jobs.explorer.live_runs import ShownRun
-from tune_jobs.explorer.models import PAINTED, Model
+from tune_jobs.explorer.models import Model
 
 _FRAMES_A_SECOND = 10
 _SEEDS = 10
@@ -52,7 +52,7 @@ def start_file(run: ShownRun) -> File:
     """The present strategies, in the form that `--start` reads."""
     if not run.layout.side:
         raise SpggError("A start file holds a lattice, and this run is on a network. Save a picture instead.")
-    ((name, content),) = StartFile(PAINTED, run.strategies().reshape(run.layout.side, -1)).files.items()
+    ((name, content),) = StartFile(f"step-{run.step}", run.strategies().reshape(run.layout.side, -1)).files.items()
     return File(name, content)
 
 
@@ -105,8 +105,8 @@ def command(model: Model, step: int) -> str:
     arguments = _arguments(model, step)
     sources = dict(model.sources)
     for label, content in model.inputs.items():
-        if isinstance(content, StartFile) and content.name == PAINTED:
-            sources[label] = f"{PAINTED}.txt"
+        if model.is_painted(label):
+            sources[label] = next(iter(content.files))
     objects = {label for label in model.inputs if label not in sources and label in arguments.values()}
 
     if objects:
@@ -123,8 +123,7 @@ def command(model: Model, step: int) -> str:
 
 def painted_start(model: Model) -> File | None:
     """The file that `command` names, if the model begins from a painted start."""
-    start = model.inputs.get(model.settings.start)
-    if start is None or start.name != PAINTED or start.label in model.sources:
+    if not model.is_painted(model.settings.start):
         return None
-    ((name, content),) = start.files.items()
+    ((name, content),) = model.inputs[model.settings.start].files.items()
     return File(name, content)

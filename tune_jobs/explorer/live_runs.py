@@ -126,6 +126,9 @@ class LiveRun(ShownRun):
         self.stack = self.stack.with_runs(stack.runs)
         self.trainer.steer(self.stack, strategies[None])
         self._world = None
+        counts = np.bincount(strategies, minlength=len(self.stack.common.game_info.strategies))
+        for strategy, name in self.share_names.items():
+            self.curves.complete(self.step, name, counts[strategy] / len(strategies))
 
     def mark(self, name: str, text: str) -> None:
         """Note on the curves that the user has changed something now."""

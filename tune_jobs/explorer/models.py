@@ -20,8 +20,9 @@ from spgg.inputs import choices, user_code
 from spgg.inputs.grid import NETWORK_OPTIONS, Grid, unused
 from spgg.inputs.parameters import require_values
 from spgg.inputs.user_code import UserFunction
+from spgg.model import start_names
 from spgg.model.names import OURS, OWN
-from spgg.model.settings import Run, Settings
+from spgg.model.settings import Run, Settings, digest
 from spgg.model.starts import StartFile
 from spgg.stacks import cost
 from spgg.stacks.stack import Stack
@@ -31,8 +32,7 @@ MOST_NETWORK_AGENTS = 100_000
 MOST_NETWORK_EDGES = 1_000_000
 # A run whose `steps` the user has not set goes on for this many.
 OPEN_STEPS = 1_000_000
-# The start that was painted, or that a preset has. The page saves it under this name.
-PAINTED = "painted-start"
+PAINTED = "painted"  # begins the name of a start that was painted, or that a preset has
 
 
 @dataclass(frozen=True)
@@ -121,9 +121,15 @@ class Model:
 
     def with_painted_start(self, lattice: np.ndarray) -> "Model":
         """Begin from this lattice, in place of any that was painted before."""
-        start = StartFile(PAINTED, lattice.astype(np.uint8))
-        kept = {label: content for label, content in self.inputs.items() if getattr(content, "name", "") != PAINTED}
+        strategies = lattice.astype(np.uint8)
+        # The page saves it under this name. No two may share one, or a command could read an earlier download.
+        start = StartFile(f"{PAINTED}-{digest(strategies.tobytes())[:6]}", strategies)
+        kept = {label: content for label, content in self.inputs.items() if not self.is_painted(label)}
         return replace(self, values=self.values | {"start": start.label}, inputs=kept | {start.label: start})
+
+    def is_painted(self, label: str) -> bool:
+        """Whether this is the label of a start that exists only on the page."""
+        return label.startswith(f"{start_names.FILE}{PAINTED}-") and label not in self.sources
 
     def _reloadable(self) -> dict[str, UserFunction]:
         functions = {label: content for label, content in self.inputs.items() if isinstance(content, UserFunction)}

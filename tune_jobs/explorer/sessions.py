@@ -115,7 +115,9 @@ class _Panel:
     def controls(self) -> dict[str, controls.Control]:
         return controls.of(self.model)
 
-    def status(self) -> str:
+    def status(self, has_earlier_code: bool) -> str:
+        if has_earlier_code:
+            return "This run has the code as it was before you last saved it."
         if self.run.marks:
             return f"Steered from step {self.run.marks[0].step:,}. No sweep gives this run."
         return f"Untouched: a sweep gives this very run for seed {self.model.seed}."
@@ -183,15 +185,13 @@ class LiveSession(Session):
         else:
             model = panel.model.without(control.name)
 
-        stack = model.stack()
         run = panel.run
-        keeps_its_engine = stack.uses_general_engine == run.stack.uses_general_engine  # a first mutation changes it
-        if not control.is_live or not keeps_its_engine or run.failure:
+        if not control.is_live or run.failure:
             models = self._models
             models[action.panel] = model
             self._restart(models)
             return
-        run.steer(stack, run.strategies())
+        run.steer(model.stack(), run.strategies())
         self._panels[action.panel] = _Panel(model, run, needs_rebuilding=panel.is_at_untouched_start)
         if not panel.is_at_untouched_start:
             value = model.settings.columns()[control.name]
@@ -226,6 +226,8 @@ class LiveSession(Session):
         self._panels = [_Panel.of(panel.model) if panel.needs_rebuilding else panel for panel in self._panels]
 
     def _command(self, panel: _Panel) -> dict[str, Any]:
+        if self._problem_in_code:
+            raise SpggError("A sweep would use your file as it now is. Mend it first.")
         notes = ["Give any setting a list or a range, such as 3:5:0.25, to sweep it."]
         if panel.run.marks:
             notes.insert(
@@ -249,7 +251,7 @@ class LiveSession(Session):
         try:
             self._restart([model.reloaded() for model in self._models])
         except SpggError as error:
-            self._problem_in_code = f"{error} The run that you see still has the earlier code."
+            self._problem_in_code = str(error)
         else:
             self._code_versions = self._models[0].code_versions()  # it may now import other files
             self._problem_in_code = None
@@ -281,7 +283,7 @@ class LiveSession(Session):
                 {
                     "title": title,
                     "settings": exports.title(panel.model.settings),
-                    "status": panel.status(),
+                    "status": panel.status(has_earlier_code=bool(self._problem_in_code)),
                     "isSteered": bool(panel.run.marks),
                     "controls": [control._asdict() for control in panel.controls.values()],
                 }

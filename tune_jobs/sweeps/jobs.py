@@ -7,9 +7,10 @@ from typing import Any
 
 from spgg.errors import FailedRunsError
 from spgg.file_names import path_of
-from spgg.inputs import choices
+from spgg.inputs import choices, syntax
 from spgg.inputs.grid import Grid, no_effect, unused
 from spgg.model import generators
+from spgg.model.functions import Function
 from spgg.model.names import OURS, public_name
 from spgg.model.settings import FIELDS, Run
 from spgg.model.user_networks import UserNetwork
@@ -68,6 +69,17 @@ def _listed(values: Sequence[Any]) -> str:
     return ", ".join(map(str, values))
 
 
+def _notes_on_constant_seeds(function: Function) -> list[str]:
+    """Such a seed may be meant, as for one arrangement that all runs share. So it is pointed out, and not refused."""
+    return [
+        f"Warning: {file} has `{call}`, which gives every seed the same numbers. If runs draw from it, they are not "
+        "independent, and their intervals are too narrow. Draw from `world.random`."
+        for file, source in function.files.items()
+        if file.endswith(".py")
+        for call in syntax.constant_seeds(source)
+    ]
+
+
 def _notes(grid: Grid) -> list[str]:
     """What the user may not expect of a grid: how its networks were read or drawn, and names that parameters took."""
     notes = [network.note for network in grid.inputs.values() if isinstance(network, UserNetwork)]
@@ -76,6 +88,7 @@ def _notes(grid: Grid) -> list[str]:
         if point.topology.generator:
             notes.append(generators.note(point.topology.generator, point.graph, point.agents, point.degree))
     for function in grid.functions:
+        notes += _notes_on_constant_seeds(function)
         for name in function.parameters:
             hides_a_setting = name in FIELDS and not function.shares_with_setting(name)
             if hides_a_setting and any(point.reads(name) for point in grid.points):
@@ -88,7 +101,9 @@ def announce(console: Console, grids: Sequence[Grid]) -> None:
     if len(grids) == 1:
         (grid,) = grids
         for name, values in grid.values.items():
-            console.say(f"  {public_name(name, set(grid.parameters))}: {_listed(values)}")
+            # The rehearsal may have added a function's data files to its label.
+            shown = [grid.inputs[value].label if value in grid.inputs else value for value in values]
+            console.say(f"  {public_name(name, set(grid.parameters))}: {_listed(shown)}")
     for name in unused(grids):
         console.say(f"Note: {no_effect(name)}")
     for note in dict.fromkeys(note for grid in grids for note in _notes(grid)):
@@ -119,7 +134,7 @@ def run(
     analysis = analysis or Analysis.take({})
     analysis.outcome.possible_in(grids)  # which refuses a column that no run can have
     with Sweep.open(job.out, grids, job.request, job.console, job.command) as sweep:
-        wanted = [sweep.as_stored(wanted_run) for grid in grids for wanted_run in grid.runs()]
+        wanted = sweep.asked_runs
         runs = {wanted_run.id: wanted_run for wanted_run in wanted}  # grids may overlap
         sweep.describe([study_files.portable(grid, job.out) for grid in grids], "run", record or {})
 

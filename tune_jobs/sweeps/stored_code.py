@@ -5,7 +5,7 @@ a file whose name is computed, or another version of a library. They come before
 """
 
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,6 @@ import numpy as np
 
 from spgg.algorithms import training
 from spgg.errors import SpggError
-from spgg.inputs.grid import Grid
 from spgg.inputs.user_code import UserFunction
 from spgg.model.settings import Run
 from spgg.model.terms import Term
@@ -29,16 +28,10 @@ _LEARNER_TOLERANCE = 1e-3
 _REWARD_TOLERANCE = 1e-5  # rewards are stored in single precision
 
 
-def check(
-    results: Results,
-    grids: Sequence[Grid],
-    inputs: Mapping[str, Any],
-    as_stored: Callable[[Run], Run],
-    console: Console,
-) -> None:
+def check(results: Results, asked_runs: Sequence[Run], inputs: Mapping[str, Any], console: Console) -> None:
     """Raise `SpggError` if the sweep would reuse or extend runs that its code no longer gives.
 
-    `inputs` are the sweep's, under the labels that the folder uses.
+    The runs and the `inputs` are the sweep's, under the labels that the folder uses.
     """
     stored_labels = set(results.table.select_dtypes(exclude="number").to_numpy().ravel())
     functions = {
@@ -48,7 +41,7 @@ def check(
     }
     if not functions:
         return
-    asked = {as_stored(run).id for grid in grids for run in grid.runs()}
+    asked = {run.id for run in asked_runs}
     for label, function in functions.items():
         for name in function.data_files:
             copy = results.copies(label) / name

@@ -60,10 +60,15 @@ class Sweep:
             console.say(note)
 
         results = load(folder.path)
-        inputs = _inputs_of(grids)
-        self.as_stored = Aliases(results, inputs)
-        self.inputs = inputs | {stored: inputs[label] for label, stored in self.as_stored.labels.items()}
-        stored_code.check(results, grids, self.inputs, self.as_stored, console)
+        # Each grid has its own, since one label in two grids may stand for functions with different data files.
+        self.aliases = [Aliases(results, grid.inputs) for grid in grids]
+        self.inputs: dict[str, Any] = {}  # under the labels that the folder uses
+        for grid, aliases in zip(grids, self.aliases, strict=True):
+            self.inputs |= {aliases.labels.get(label, label): content for label, content in grid.inputs.items()}
+        self.asked_runs = [
+            as_stored(run) for grid, as_stored in zip(grids, self.aliases, strict=True) for run in grid.runs()
+        ]
+        stored_code.check(results, self.asked_runs, self.inputs, console)
 
         self._worker_bytes = worker_bytes
         self._has_told_of_cores = False
@@ -124,6 +129,8 @@ class Sweep:
         if not missing:
             return
 
+        if self._connection is None and not self.request.address and any(map(_is_like_the_paper, missing)):
+            self._background.submit(_compile_ahead)
         session, machines = self._connect()
         stacks = planning.stacks(missing, self.inputs, machines.slots, self.keep_every)
         stacks = self.tensorboard.watching(stacks)
@@ -175,6 +182,18 @@ class Sweep:
         results.manifest = self.folder.manifest
         self.tensorboard.finish(results, {run.settings.id for run in self.failures})
         return results
+
+
+def _is_like_the_paper(run: Run) -> bool:
+    settings = run.settings
+    return settings.algorithm_info.uses_rllib and settings.graph == "square" and not settings.needs_general_engine
+
+
+def _compile_ahead() -> None:
+    from spgg.kernels import ahead  # late, with Numba
+
+    if not ahead.is_cached():
+        ahead.compile_update()
 
 
 def _inputs_of(grids: Sequence[Grid]) -> dict[str, Any]:

@@ -266,7 +266,11 @@ def find(job: jobs.Job, every: Sequence[Searches]) -> pd.DataFrame:
     grids = [searches.grid for searches in every]
     with Sweep.open(job.out, grids, job.request, job.console, job.command) as sweep:
         sweep.describe([searches.portable(job.out) for searches in every], "threshold", {})
-        running = [_RunningSearch(curve, searches, sweep.as_stored) for searches in every for curve in searches.curves]
+        running = [
+            _RunningSearch(curve, searches, as_stored)
+            for searches, as_stored in zip(every, sweep.aliases, strict=True)
+            for curve in searches.curves
+        ]
         job.console.say(f"Searching for {counted(len(running), 'threshold')}, to ±{every[0].precision:g} at 95%")
         jobs.announce(job.console, grids)
         while unfinished := [search for search in running if search.wanted_runs]:

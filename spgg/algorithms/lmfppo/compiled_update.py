@@ -27,8 +27,12 @@ def update(learner: Any, rollout: Rollout) -> None:
     last_rows = np.ascontiguousarray(all_rows[:, -1])  # seen after the last step
 
     for epoch in range(settings.epochs):
-        # The forward pass.
-        outputs, activations = network.compiled_forward(acted_rows, keep_activations=True)
+        # The forward pass. In the first epoch it is the sampler's, since the weights have not changed.
+        if epoch == 0 and rollout.forward_pass is not None:
+            sampled_outputs, activations = rollout.forward_pass
+            outputs = _padded_to(rows, sampled_outputs)
+        else:
+            outputs, activations = network.compiled_forward(acted_rows, keep_activations=True)
         values = outputs[..., VALUE].astype(float)
         log_probabilities = torch.from_numpy(outputs[..., LOGITS].astype(float)).log_softmax(-1)
 
@@ -70,6 +74,16 @@ def update(learner: Any, rollout: Rollout) -> None:
         # The backward pass, and the optimiser's step.
         gradients = network.compiled_backward(acted_rows, activations, output_gradients)
         learner.apply_gradients({POLICY: torch.from_numpy(gradients)})
+
+
+def _padded_to(rows: int, outputs: np.ndarray) -> np.ndarray:
+    """On a network, a rollout has more rows than the sampler saw if the step has brought new ones. Those get zeros."""
+    runs, sampled_rows, width = outputs.shape
+    if sampled_rows == rows:
+        return outputs
+    padded = np.zeros((runs, rows, width), outputs.dtype)
+    padded[:, :sampled_rows] = outputs
+    return padded
 
 
 def _pool_advantages(

@@ -51,7 +51,7 @@ class LMFPPOLearner(TorchLearner):
         self.entropy_weights = torch.as_tensor(stack.each("entropy"), device=self._device)
 
     def update(self, *, batch: Rollout, **rllib_options: Any) -> Tensor:
-        """Learn from one rollout, with the fastest code that the device has for it. Return `losses`.
+        """Learn from one rollout, and return `losses`. A CPU uses Numba, and a GPU Triton or plain PyTorch.
 
         RLlib's `Learner.update` takes the same steps. But its planning of minibatches and its metrics cost more
         than the steps themselves, and would copy values from the device.
@@ -85,8 +85,9 @@ class LMFPPOLearner(TorchLearner):
         last_values = self.network.forward_inference({Columns.OBS: observations[:, -1:]})[Columns.VF_PREDS]
         values = torch.cat([old_values, last_values], dim=1)
         if rollout.steps > 1:
-            # A matrix product rounds equal rows differently according to their place in it, and standardising would
-            # magnify that noise. So a row that is the same as at the first step takes the first step's value.
+            # A matrix product rounds equal rows differently according to their place in it, and `pool` would
+            # magnify that noise when it standardises the advantages. So a row that is the same as at the first step
+            # takes the first step's value. With a single step, both products have one shape and round alike.
             is_unchanged = (observations == observations[:, :1]).all(dim=3)
             values = torch.where(is_unchanged, values[:, :1], values)
         return pooling.pool(rollout, values, self.settings)

@@ -121,15 +121,20 @@ class LMFPPOModule(TorchRLModule):
 
     def probabilities(self, rows: Tensor) -> Tensor:
         """Return each row's probability of cooperating, from [runs, rows, features] to [runs, rows]."""
+        probabilities, _ = self.probabilities_and_pass(rows)
+        return probabilities
+
+    def probabilities_and_pass(self, rows: Tensor) -> tuple[Tensor, tuple[np.ndarray, np.ndarray] | None]:
+        """Return `probabilities`, and on a CPU also the `compiled_forward` that gave them, for the update to reuse."""
         if devices.compiled(self.weights.device):
             # This is `probabilities_of`, with all but the exponential in NumPy, which is quicker on small arrays.
-            outputs, _ = self.compiled_forward(rows.numpy(), keep_activations=False)
-            outputs = outputs.astype(float)
-            odds_of_defecting = torch.from_numpy(outputs[..., DEFECT] - outputs[..., COOPERATE]).exp().numpy()
-            return torch.from_numpy(1 / (1 + odds_of_defecting))
+            outputs, activations = self.compiled_forward(rows.numpy(), keep_activations=True)
+            logit_gaps = np.subtract(outputs[..., DEFECT], outputs[..., COOPERATE], dtype=float)
+            odds_of_defecting = torch.from_numpy(logit_gaps).exp().numpy()
+            return torch.from_numpy(1 / (1 + odds_of_defecting)), (outputs, activations)
         with torch.no_grad():
             logits = self.forward_exploration({Columns.OBS: rows})[Columns.ACTION_DIST_INPUTS]
-            return probabilities_of(logits)
+            return probabilities_of(logits), None
 
     @cached_property
     def _weights_array(self) -> np.ndarray:

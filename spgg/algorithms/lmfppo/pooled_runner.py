@@ -43,19 +43,18 @@ class PooledEnvRunner(EnvRunner):
         make_callback("on_sample_end", self._callbacks, self.config.callbacks_on_sample_end, kwargs=arguments)
         return samples
 
-    def _act(self, observations: torch.Tensor) -> Any:
-        """Let all agents act on these observations, under the present policy. Return their pooled moves."""
-        return self.env.advance(self.module[POLICY].probabilities(observations))
-
     def _sample_pooled_step(self) -> Rollout:
         """Take one step, and count the agents that fared alike as one entry."""
         populations = self.env.populations
         observations_before = populations.observe()
         row_states_before = populations.row_states()
-        moves = self._act(observations_before)
+        probabilities, forward_pass = self.module[POLICY].probabilities_and_pass(observations_before)
+        moves = self.env.advance(probabilities)
         observations = stack_padded([observations_before, populations.observe()], NO_OBSERVATION)
         if row_states_before is None:  # the square lattice
-            return Histogram(observations, populations.rewards(), populations.occupancy, counts=moves)
+            return Histogram(
+                observations, populations.rewards(), populations.occupancy, counts=moves, forward_pass=forward_pass
+            )
         return Trajectories(
             observations,
             rewards=torch.from_numpy(moves.payoffs),
@@ -64,6 +63,7 @@ class PooledEnvRunner(EnvRunner):
             row_states=stack_padded([row_states_before, populations.row_states()], fill=0),
             first_step=self.env.time - 1,
             weights=moves.weights,
+            forward_pass=forward_pass,
         )
 
     @cached_property
@@ -83,6 +83,7 @@ class PooledEnvRunner(EnvRunner):
             states=states_before,
             codes=populations.codes,
             extra_rewards=self._extra_rewards,
+            forward_pass=step.forward_pass,
         )
 
     def _sample_trajectories(self, steps: int) -> Rollout:
@@ -94,7 +95,7 @@ class PooledEnvRunner(EnvRunner):
         row_states = [populations.row_states()]
         payoffs_by_step = []
         for _ in range(steps):
-            self._act(observations[-1])
+            self.env.advance(self.module[POLICY].probabilities(observations[-1]))
             observations.append(populations.observe())
             rows.append(populations.rows())
             row_states.append(populations.row_states())

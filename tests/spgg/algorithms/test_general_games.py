@@ -10,7 +10,7 @@ import tune_jobs
 from spgg.algorithms import training
 from spgg.inputs.grid import Grid
 from spgg.stacks.stack import Stack
-from tests import games
+from tests import games, observations
 from tests.helpers import finish, stack_of
 
 ALGORITHMS = {
@@ -231,3 +231,19 @@ def test_only_a_rule_may_change_its_world():
 
     with pytest.raises(spgg.SpggError, match=r"only a rule can call world\.rewire"):
         list(spgg.play(algorithm="fermi", reward=meddling, **SMALL))
+
+
+def test_two_slips_with_names_are_refused():
+    def by_name(own, other):
+        return float(own in ("defect", "abstain"))
+
+    with pytest.raises(spgg.SpggError, match="second strategy, 'defect', as cooperation"):
+        spgg.pair_game(strategies=("cooperate", "defect"))(by_name)
+    for decorator in (spgg.pair_game, spgg.group_game):
+        with pytest.raises(spgg.SpggError, match="never equals 'defect'"):
+            Grid.of({"game": decorator(by_name), "size": 4}).probe()
+
+
+def test_an_observations_parameter_does_not_multiply_the_points_of_fermi():
+    points = Grid.of({"algorithm": "ppo,fermi", "observe": observations.last_rounds, "rounds": [1, 2]}).points
+    assert [point.parameters for point in points] == [(("rounds", 1),), (("rounds", 2),), ()]

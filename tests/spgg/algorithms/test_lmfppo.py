@@ -12,7 +12,7 @@ from spgg import LMFPPO, CustomReward, LMFPPOConfig, SpggError, UnbalancedPunish
 from spgg.algorithms import training
 from spgg.algorithms.lmfppo.module import first_weights
 from tests import models, reference, terms
-from tests.helpers import finish, population_of, stack_of, trained
+from tests.helpers import finish, population_of, program, stack_of, trained
 
 CASES = {
     "one step": {},
@@ -252,3 +252,19 @@ def test_rllibs_names_set_the_learners_settings():
     settings = config.training(entropy_coeff=0, vf_loss_coeff=0.3, grad_clip=2, num_epochs=3).stack.common
     assert (settings.learning_rate, settings.gamma, settings.gae_lambda, settings.clip) == (0.02, 0.5, 0.6, 0.1)
     assert (settings.entropy, settings.value_weight, settings.max_grad_norm, settings.epochs) == (0, 0.3, 2, 3)
+
+
+@pytest.mark.slow
+def test_what_is_compiled_ahead_is_what_the_learner_calls(tmp_path):
+    code = """
+        import spgg
+        from spgg.kernels import advantages, ahead, loss, network
+
+        assert not ahead.is_cached()
+        ahead.compile_update()
+        assert ahead.is_cached()
+        spgg.LMFPPOConfig().experiment(size=4, steps=2, seeds=2).build_algo().train()
+        for kernel in (advantages.pool_histograms, loss.gradients, network.backward, network.clip_and_step):
+            assert len(kernel.signatures) == 1, kernel.signatures
+    """
+    program(code, tmp_path, NUMBA_CACHE_DIR=str(tmp_path / "numba"))

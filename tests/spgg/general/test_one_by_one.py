@@ -188,6 +188,9 @@ def test_other_mistakes_of_compiled_code_are_caught(statement, words):
         ("now.adopt(agent, GENERATOR.integers(2))", "now.random()"),
         ("now.adopt(agent, TABLE[agent])", "`TABLE` is a dict"),
         ("now.adopt(agent, 0.5)", "whole numbers"),
+        ("now.adopt(agent, now.strategy[agent] == 'cooperate')", "not its name"),
+        ("now.adopt(agent, now.random < 0.5)", "`now.random` is not called"),
+        ("now.adopt(agent, now.strategy == 1)", "has no index"),
         ("now.strategy[agent] = 1", "now.adopt"),
         ("now.neighbours(agent)", "no `now.neighbours`"),
         ("now.adopt(agent, missing)", "`missing` is not defined"),
@@ -296,3 +299,18 @@ def test_ctrl_c_stops_a_rule_that_loops_for_ever():
     """
     done = subprocess.run([sys.executable, "-c", textwrap.dedent(program)], capture_output=True, text=True, timeout=200)
     assert done.stdout == "stopped\n", done.stderr
+
+
+@pytest.mark.parametrize("compiled", [True, False])
+@pytest.mark.parametrize(
+    ("statement", "words"),
+    [
+        ("counts[agent] += 100", "int8 cannot hold"),
+        ("counts[agent] += 0.5", "int8 cannot hold"),
+        ("return now.strategy[agent]", "returns a value"),
+    ],
+)
+def test_what_would_be_lost_without_a_word_is_refused(statement, words, compiled):
+    update = defined(f"def update(now, agent, counts):\n    counts[agent] = 100.0\n    {statement}")
+    with pytest.raises(SpggError, match=words):
+        loners().one_by_one(update, (np.zeros(36, np.int8),), KEY, 0, compiled=compiled)

@@ -242,3 +242,10 @@ def test_a_matrix_market_file_with_an_unfinished_last_line_does_not_end_the_proc
     (tmp_path / "a.mtx").write_text("%%MatrixMarket matrix coordinate pattern general\n3 3 2\n1 2\n2 3 ")
     script = "import pathlib, spgg.inputs.networks as n; print(n.read(pathlib.Path('a.mtx')).pairs.tolist())"
     assert program(script, tmp_path).endswith("[[0, 1], [1, 2]]\n")
+
+
+@pytest.mark.parametrize("ends", ["Respondent;Nominee", "Who;Whom"])
+def test_a_survey_whose_last_answer_is_blank_where_there_is_no_tie(tmp_path, ends):
+    rows = ["Ash;Beech;Yes;1", "Beech;Elm;Yes;2", "Ash;Elm;No;", "Elm;Fir;Yes;3", "Ash;Fir;No;", "Beech;Fir;No;"]
+    (tmp_path / "survey.csv").write_text("\n".join([f"{ends};Friend?;Closeness", *rows]))
+    assert len(networks.read(tmp_path / "survey.csv", NetworkOptions(tie_column="Friend?")).pairs) == 3

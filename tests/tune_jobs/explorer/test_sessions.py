@@ -314,3 +314,16 @@ def test_a_replay_that_leaves_its_stored_curve_gives_way_to_the_snapshots(folder
     while answer["isBusy"]:
         answer = ask(session)
     assert answer["panels"][0]["step"] == 10 and "does not repeat" in answer["runs"][0]["status"]
+
+
+@pytest.mark.parametrize(("game", "is_live"), [("public-goods", False), ("voluntary", True)])
+def test_mutation_restarts_the_run_exactly_if_its_control_says_so(game, is_live):
+    session = opening.live({"algorithm": "fermi", "game": game, "size": 6})
+    assert controls_of(play_to(session, 2))["mutation"]["is_live"] == is_live
+    assert ask(session, setting("mutation", 0.1))["panels"][0]["step"] == (2 if is_live else 0)
+
+
+def test_no_two_painted_starts_share_a_files_name():
+    session = opening.live({"algorithm": "fermi", "size": 10})
+    names = [ask(session, stroke(1, y=y), export("command"))["file"]["name"] for y in (0.1, 0.3)]
+    assert len({*names, ask(session, export("start"))["file"]["name"]}) == 3

@@ -6,18 +6,21 @@ import pickle
 import shutil
 import sys
 from contextlib import chdir
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import spgg
 import tune_jobs
+from analysis import labels
 from spgg.algorithms import rehearsals, training
 from spgg.inputs.grid import Grid
 from spgg.inputs.workspaces import Workspace
 from spgg.stacks.stack import Stack
 from tests import rule_styles
-from tests.helpers import SPGG, as_a_user, finish, program
+from tests.helpers import SPGG, as_a_user, assert_same_runs, finish, program
+from tune_jobs import cli
 from tune_jobs.sweeps import study_files
 
 SMALL = {"size": 20, "steps": 6}
@@ -320,3 +323,32 @@ def test_a_script_and_its_study_file_with_nothing_patched(tmp_path):
     as_a_user([*SPGG, "run", "--config", "first/study.yaml", "--out", "second", "--cpus", "1"], tmp_path)
     first, second = (spgg.load(tmp_path / name).runs[["run", "final_cooperation"]] for name in ("first", "second"))
     assert first.equals(second)
+
+
+def test_versions_that_differ_only_in_data_are_repeated_and_found_by_their_legends(
+    tmp_path, monkeypatch, without_figures
+):
+    monkeypatch.chdir(tmp_path)
+    rule = "def coin(world):\n    while True:\n        yield 0 * world.strategy + int(open('p.txt').read())"
+    Path("coin.py").write_text(rule)
+    for probability in ("0", "1"):
+        Path("p.txt").write_text(probability)
+        tune_jobs.sweep("first", algorithm="coin.py:coin", size=4, steps=3, seeds=2, quiet=True)
+    cli.main("run --config first/study.yaml --out again".split())
+    assert_same_runs("first", "again")
+    results = spgg.load("again")
+    by_legend = {shown: results.select(algorithm=shown) for shown in labels.versions_in(results.runs).values()}
+    assert sorted(runs["final_cooperation"].tolist() for runs in by_legend.values()) == [[0, 0], [1, 1]]
+
+    copies = [f"{file}:coin" for file in Path("first").glob("inputs/*/coin.py")]
+    with pytest.raises(spgg.SpggError, match="given twice"):
+        tune_jobs.sweep("both", algorithm=copies)
+
+
+@pytest.mark.parametrize(("seed", "is_warned"), [("42", True), ("world.random.integers(99999)", False)])
+def test_a_constant_seed_gets_two_warnings(tmp_path, without_figures, capsys, seed, is_warned):
+    rule = f"import numpy as np\ndef coin(world):\n    own = np.random.default_rng({seed})\n"
+    (tmp_path / "coin.py").write_text(rule + "    while True:\n        yield own.random(world.agents) < 0.5")
+    tune_jobs.sweep(tmp_path / "out", algorithm=tmp_path / "coin.py", size=10, steps=3, seeds=8)
+    said = capsys.readouterr().out
+    assert ("coin.py has `np.random.default_rng(" in said) == ("it ignores its seed" in said) == is_warned

@@ -147,7 +147,8 @@ class Board {
     const ring = Math.max(16, this.brushRadius() * NETWORK_PIXELS);
     context.moveTo(x + ring, y);
     context.arc(x, y, ring, 0, 2 * Math.PI);
-    for (const [colour, width] of [["#fff", 4], ["#111", 1.5]]) {
+    const isHub = agent.neighbours.length > 50; // whose links would hide all else
+    for (const [colour, width] of isHub ? [["#111", 0.4]] : [["#fff", 4], ["#111", 1.5]]) {
       context.strokeStyle = colour;
       context.lineWidth = width;
       context.stroke();

@@ -40,7 +40,7 @@ class Chart {
       scales: { x: { time: false, range: (plot, low, high) => [0, Math.max(high, 10)] }, y: this.range ? { range: this.range } : {} },
       axes: [
         { ...AXIS, size: 22, gap: 2, incrs: WHOLE_STEPS },
-        { ...AXIS, size: 46, gap: 4, space: 24, values: (plot, ticks) => ticks.map(shortNumber) },
+        { ...AXIS, size: 54, gap: 4, space: 24, values: (plot, ticks) => ticks.map((tick) => String(Number(tick.toPrecision(6)))) },
       ],
       series: [{}, ...series],
       hooks: { draw: [(plot) => this.drawMarks(plot)] },
