@@ -286,7 +286,7 @@ def test_a_stored_run_is_played_again_or_shown_by_its_snapshots(folder):
         return answer
 
     session = opening.replay(results.path, {})
-    assert ask(session)["replay"]["points"] == ["Fermi, K = 5", "win_stay_lose_shift, aspiration = 8"]
+    assert ask(session)["replay"]["points"] == ["Fermi", "win_stay_lose_shift"]
     shown = at(session, 0, 5)["panels"][0]["levels"]
     np.testing.assert_array_equal(shown, world_at(5, algorithm="fermi", graph=graph, noise=5, seed=1).strategy)
     assert "cannot be changed" in ask(session, stroke(1))["refusal"]
