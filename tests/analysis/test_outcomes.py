@@ -47,8 +47,9 @@ def test_a_wrong_name_is_refused_before_any_run(name, hint):
 
 def test_a_strategys_share_is_bounded_and_a_parameter_wins_its_name():
     runs = pd.DataFrame({"own edges": 7.0, "seed": [0], "edges": 72, "final_loner": 0.2, "late_loner": 0.3})
+    runs["game"] = "game:mine[group: defect cooperate* loner]#1"
     assert Outcome.of("late_loner").found_in(runs).bounds == (0, 1)
-    assert Outcome.of("late_loner").found_in(runs.drop(columns="final_loner")).bounds is None
+    assert Outcome.of("late_loner").found_in(runs.assign(game="pairwise")).bounds is None
     assert Outcome.of("edges").found_in(runs).column == "own edges"
     assert Outcome.of("spgg_edges").found_in(runs).column == "edges"
 
