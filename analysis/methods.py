@@ -50,7 +50,7 @@ def outcome_definition(view: View) -> str:
     """What the outcome is, in words that follow "The outcome of a run is"."""
     name = view.outcome.name
     if view.outcome.column in _OUTCOME_DEFINITIONS:
-        return _OUTCOME_DEFINITIONS[name]
+        return _OUTCOME_DEFINITIONS[view.outcome.column]
     when, _, series = name.partition("_")
     if when in ("final", "late") and series in strategies.named_in(view.runs["game"]):
         period = "after the last step" if when == "final" else "as a mean over the last tenth of the steps"
@@ -97,7 +97,7 @@ def _model(view: View) -> str:
 def _cooperative_strategies(view: View) -> str:
     """Say which of a game's named strategies count as cooperation."""
     game = strategies.game_of(view.runs)
-    if not game.is_function:
+    if not game.is_function:  # only games that are written as functions, `voluntary` too, name their strategies
         return ""
     cooperative = [name for name, counts in zip(game.strategies, game.cooperative, strict=True) if counts]
     counted = _listed(cooperative) if cooperative else "none"
@@ -169,7 +169,8 @@ def _seeds(view: View) -> str:
     if counts.min() == len(seeds):
         return f"{where} was run {len(seeds):,} times, with {which}."
     how_often = f"{counts.min():,}" if counts.min() == counts.max() else f"{counts.min():,} to {counts.max():,}"
-    return f"{where} was run {how_often} times, with seeds taken from {which}."
+    times = "once" if counts.max() == 1 else f"{how_often} times"
+    return f"{where} was run {times}. All runs together used {which}."
 
 
 def _statistics(view: View, searched: bool) -> list[str]:

@@ -9,6 +9,7 @@ import venv
 from pathlib import Path
 
 import pytest
+from filelock import FileLock
 
 from tests.helpers import ROOT, as_a_user
 
@@ -21,7 +22,8 @@ DEPENDENCIES = sysconfig.get_path("purelib")
 @pytest.fixture(scope="module")
 def wheel(tmp_path_factory):
     folder = tmp_path_factory.mktemp("dist")
-    subprocess.run([sys.executable, "-m", "build", "--no-isolation", "--outdir", folder, ROOT], check=True)
+    with FileLock(tmp_path_factory.getbasetemp().parent / "build.lock"):  # a build writes into the checkout
+        subprocess.run([sys.executable, "-m", "build", "--no-isolation", "--outdir", folder, ROOT], check=True)
     return next(folder.glob("*.whl"))
 
 
@@ -41,10 +43,12 @@ def assert_it_runs_a_grid(words, home, **variables):
     assert "60 runs at 6 grid points" in (home / "grid/report.html").read_text()
 
 
+@pytest.mark.slowest
 def test_from_git(tmp_path):
     assert_it_runs_a_grid([installed(tmp_path, f"git+{ROOT.as_uri()}") / "bin/spgg"], tmp_path)
 
 
+@pytest.mark.slowest
 def test_from_a_wheel_under_uv_run(tmp_path, wheel):
     """Without a network, an attempt to install the project's environment again would fail."""
     (tmp_path / "pyproject.toml").write_text('[project]\nname = "mine"\nversion = "1"\ndependencies = ["spgg"]\n')
@@ -52,6 +56,7 @@ def test_from_a_wheel_under_uv_run(tmp_path, wheel):
     assert_it_runs_a_grid(words, tmp_path, UV_PROJECT_ENVIRONMENT=str(installed(tmp_path, wheel)))
 
 
+@pytest.mark.slowest
 def test_with_pip_install_user(tmp_path, wheel):
     python = sys._base_executable
     packages = Path(as_a_user([python, "-m", "site", "--user-site"], tmp_path).strip())
@@ -61,6 +66,7 @@ def test_with_pip_install_user(tmp_path, wheel):
     assert_it_runs_a_grid([tmp_path / ".local/bin/spgg"], tmp_path)
 
 
+@pytest.mark.slowest
 def test_with_the_lowest_versions_that_it_allows(tmp_path):
     """`make setup-lowest` puts them in a folder that comes first on the path."""
     lowest = ROOT / ".venv/lowest"

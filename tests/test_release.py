@@ -42,7 +42,8 @@ LATER_GRIDS = [
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("version", "release", "grids"), [(1, "8fe9cf4", GRIDS), (2, "ff2bc90", [GRIDS[0], GRIDS[1], *LATER_GRIDS])]
+    ("version", "release", "grids"),
+    [pytest.param(1, "8fe9cf4", GRIDS, marks=pytest.mark.slowest), (2, "ff2bc90", [GRIDS[0], GRIDS[1], *LATER_GRIDS])],
 )
 def test_runs_equal_those_of_a_release(tmp_path, version, release, grids):
     archive = subprocess.check_output(["git", "archive", release], cwd=ROOT)

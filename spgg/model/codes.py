@@ -71,6 +71,7 @@ def payoff_table(game: Game) -> np.ndarray:
     states = States.of([DEGREE]).at(CODE_STATE)
     own_group_weight = getattr(game, "own_group_weight", 1)  # a pairwise game has none, and ignores the receipts
     own_group_cooperators = states.strategy + states.neighbours
-    # CODE_COOPERATORS already counts the agent's own group once.
+    # The receipts are the cooperators summed over an agent's groups, with its own group weighted. The game turns them
+    # into a payoff. CODE_COOPERATORS already counts the own group once.
     receipts = CODE_COOPERATORS + (own_group_weight - 1) * own_group_cooperators
     return game.payoff(states, receipts, DEGREE).astype(float)

@@ -100,14 +100,15 @@ def _seed_stand_in(seed: int) -> None:
 
 
 @contextmanager
-def seeded(seed: int, at_every_step: bool = False) -> Iterator[None]:
+def seeded(seed: int, is_hurried: bool = False) -> Iterator[None]:
     """Seed the global generators for a block of code, and afterwards leave them as they were.
 
-    Copying NumPy's state is the slow part. So `at_every_step` swaps its bit generator for a stand-in instead. That
-    drops the spare of a pair of normal numbers, so it is not done inside another block, whose run it would change.
+    Copying NumPy's state is slow. So a caller that `is_hurried` has NumPy's bit generator set aside, and a stand-in
+    seeded. That loses the normal number that NumPy may have kept ready for the code outside the block. Inside another
+    `seeded` block this would change a run, so there the state is copied after all.
     """
     lent = _controls()
-    if at_every_step and not _open_blocks:
+    if is_hurried and not _open_blocks:
         lent["numpy"] = _Controls(
             _seed_stand_in, np.random.mtrand.get_bit_generator, np.random.mtrand.set_bit_generator
         )

@@ -104,7 +104,7 @@ class WholeLatticeTerm:
         randomness: AbstractContextManager[None] = nullcontext()
         if self._may_draw:  # plain arithmetic is spared the time that this takes
             seed_of_step = (self._first_global_seeds[run] + step * streams.GAMMA) % 2**32
-            randomness = global_generators.seeded(seed_of_step, at_every_step=True)
+            randomness = global_generators.seeded(seed_of_step, is_hurried=True)
         with randomness:
             term = self._plain_terms[run]
             values = term.per_agent(self._arguments[run], self.stack.graphs[run], states, payoffs, step)

@@ -79,6 +79,7 @@ def test_nodes_that_share_a_home_install_one_at_a_time(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.slowest
 @pytest.mark.parametrize("script", ["ray_up", "autoscaling", "slurm", "kills"])
 def test_real_clusters(script):
     assert os.geteuid() == 0, "These make namespaces, so they need root"

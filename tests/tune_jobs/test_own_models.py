@@ -73,14 +73,14 @@ def test_a_game_and_a_rule_from_a_notebooks_cells_give_the_runs_of_play(tmp_path
 def test_a_killed_sweep_with_changing_links_is_resumed_to_the_same_results(tmp_path, in_process):
     from tune_jobs import cli
 
-    # The longer runs wait halfway for as long as a file is there. That makes the moment of the kill certain.
+    # The shorter runs come second, and wait for as long as a file is there. That makes the moment of the kill certain.
     rule = f"""
         import os, time
         from tests.games import restless
 
         def waiting(world, steps):
             for strategies in restless(world):
-                while world.step == 20 and os.path.exists({str(tmp_path / "wait")!r}):
+                while (steps, world.step) == (10, 8) and os.path.exists({str(tmp_path / "wait")!r}):
                     os.makedirs({str(tmp_path / "halfway")!r}, exist_ok=True)
                     time.sleep(0.1)
                 yield strategies
@@ -91,8 +91,8 @@ def test_a_killed_sweep_with_changing_links_is_resumed_to_the_same_results(tmp_p
 
     (tmp_path / "wait").touch()
     with started([*words, "--cpus", "1", "--out", "killed"], tmp_path) as sweep:
-        wait_for(lambda: (tmp_path / "halfway").exists(), "the longer runs")
-        wait_for(lambda: list(tmp_path.glob("killed/trials/[0-9a-f]*")), "the short runs")
+        wait_for(lambda: (tmp_path / "halfway").exists(), "the shorter runs")
+        wait_for(lambda: list(tmp_path.glob("killed/trials/[0-9a-f]*")), "the longer runs")
         sweep.kill()
     assert len(spgg.load(tmp_path / "killed").missing) == 3
     (tmp_path / "wait").unlink()

@@ -61,6 +61,8 @@ def _undeclared_flags(words: Iterable[str]) -> dict[str, str]:
         if name in given:
             raise SpggError(f"{flag(name)} is given twice. Give it once, with a list such as 0,0.5.")
         given[name] = value if equals_sign else next(remaining, "")
+        if not equals_sign and given[name].startswith("--"):
+            raise SpggError(f"{flag(name)} has no value. Write {flag(name)} VALUE.")
     return given
 
 
@@ -72,7 +74,7 @@ def _may_have_parameters(settings: Mapping[str, Any]) -> bool:
     for setting in ("algorithm", "game"):
         given = names.get(setting, [])
         for value in given if isinstance(given, list | tuple) else [given]:
-            if not isinstance(value, str) or "." in value:
+            if not isinstance(value, str) or "." in value:  # a function itself, or a file. No built-in name has a dot
                 return True
     return False
 
@@ -97,7 +99,8 @@ def parse(words: Sequence[str], study: Preset | None) -> tuple[str, dict[str, An
         words = words[1:]
     given = {}
     if command == "explore" and words and not words[0].startswith("-"):
-        # An optional argument of argparse's would also take the value of an undeclared flag.
+        # The folder is taken here, since argparse would mistake the 3 of an undeclared `--bonus 3` for it.
+        # The space keeps its key apart from the name of every flag.
         given["result folder"] = words[0]
         words = words[1:]
     namespace, other_words = parser.parse_known_args(_join_negative_values(words))

@@ -1,5 +1,6 @@
 """A whole job as the user sees it: what is announced, the sweep, the report and the closing table."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -80,6 +81,18 @@ def _notes_on_constant_seeds(function: Function) -> list[str]:
     ]
 
 
+def _note_on_shared_stream(function: Function) -> str:
+    """NumPy and PyTorch have one algorithm, and get one seed. Another for either would change released runs."""
+    source = b"".join(content for file, content in function.files.items() if file.endswith(".py"))
+    draws_from_numpy = re.search(rb"(np|numpy)\.random(\.(?!default_rng|seed)[a-z]| import)", source)
+    if not draws_from_numpy or b"torch" not in source:
+        return ""
+    return (
+        f"Warning: {function.name} uses PyTorch and `numpy.random`, whose generators begin with the same numbers in a "
+        "run. Beside PyTorch, draw from `world.random`."
+    )
+
+
 def _notes(grid: Grid) -> list[str]:
     """What the user may not expect of a grid: how its networks were read or drawn, and names that parameters took."""
     notes = [network.note for network in grid.inputs.values() if isinstance(network, UserNetwork)]
@@ -88,7 +101,7 @@ def _notes(grid: Grid) -> list[str]:
         if point.topology.generator:
             notes.append(generators.note(point.topology.generator, point.graph, point.agents, point.degree))
     for function in grid.functions:
-        notes += _notes_on_constant_seeds(function)
+        notes += [*_notes_on_constant_seeds(function), _note_on_shared_stream(function)]
         for name in function.parameters:
             hides_a_setting = name in FIELDS and not function.shares_with_setting(name)
             if hides_a_setting and any(point.reads(name) for point in grid.points):

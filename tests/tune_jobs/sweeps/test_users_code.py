@@ -352,3 +352,11 @@ def test_a_constant_seed_gets_two_warnings(tmp_path, without_figures, capsys, se
     tune_jobs.sweep(tmp_path / "out", algorithm=tmp_path / "coin.py", size=10, steps=3, seeds=8)
     said = capsys.readouterr().out
     assert ("coin.py has `np.random.default_rng(" in said) == ("it ignores its seed" in said) == is_warned
+
+
+@pytest.mark.parametrize(("source", "is_warned"), [("np.random", True), ("world.random", False)])
+def test_drawing_from_both_numpy_and_pytorch_gets_a_warning(tmp_path, without_figures, capsys, source, is_warned):
+    draws = f"{source}.random(world.agents) < torch.rand(world.agents).numpy()"
+    (tmp_path / "both.py").write_text(f"import numpy as np, torch\ndef both(world):\n    while True: yield {draws}")
+    tune_jobs.sweep(tmp_path / "out", algorithm=tmp_path / "both.py", size=4, steps=2, seeds=1)
+    assert ("begin with the same numbers" in capsys.readouterr().out) == is_warned
