@@ -15,11 +15,15 @@ from types import ModuleType
 from typing import Any
 
 _PROJECT = Path(__file__).parents[2]
+_OUR_PACKAGES = ("spgg", "analysis", "tune_jobs/command_line", "tune_jobs/explorer", "tune_jobs/sweeps")
+# Any other file there is a study that users edit, or one of their own: `ray up` ships that folder.
+_OUR_MODULES_IN_TUNE_JOBS = ("__init__", "analyses", "api", "cli", "reproduce", "stored_runs", "study")
 _LIBRARY_FOLDERS = (
     sysconfig.get_path("stdlib"),
     *site.getsitepackages(),
     site.getusersitepackages(),
-    *(f"{_PROJECT / package}{os.sep}" for package in ("spgg", "analysis", "tune_jobs")),
+    *(f"{_PROJECT / package}{os.sep}" for package in _OUR_PACKAGES),
+    *(str(_PROJECT / "tune_jobs" / f"{module}.py") for module in _OUR_MODULES_IN_TUNE_JOBS),
 )
 
 

@@ -71,7 +71,7 @@ def fetch(url):
 @contextlib.contextmanager
 def background(line):
     process = subprocess.Popen(line, shell=True, stdout=subprocess.DEVNULL, stderr=subprocess.STDOUT, process_group=0)
-    yield
+    yield process
     with contextlib.suppress(ProcessLookupError):
         os.killpg(process.pid, signal.SIGTERM)
 
@@ -82,8 +82,10 @@ def own_rule(head):
         (folder / "rule.py").write_text(RULE)
         (folder / "helper.py").write_text(HELPER)
     line, remote = f"ray exec lab.yaml 'cd spgg && {OWN} --out results/own'", head.home / "spgg/results/own"
-    with background(line):
-        wait_for(lambda: nodes_with_results(remote) - {"head"}, "the rule to run on a worker")
+    log = HOME / "own.log"
+    with background(f"{line} > {log} 2>&1") as sweep:
+        wait_for(lambda: nodes_with_results(remote) - {"head"} or sweep.poll() is not None, "the rule on a worker")
+        assert sweep.poll() is None, log.read_text()
         (driver,) = head.running(" ".join(OWN.split()[:3]))
         driver.kill()
     assert len(list(remote.glob("trials/[0-9a-f]*"))) < 12

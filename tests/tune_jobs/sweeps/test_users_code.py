@@ -16,7 +16,7 @@ import tune_jobs
 from analysis import labels
 from spgg.algorithms import rehearsals, training
 from spgg.inputs.grid import Grid
-from spgg.inputs.workspaces import Workspace
+from spgg.inputs.workspaces import Workspace, is_users_path
 from spgg.stacks.stack import Stack
 from tests import rule_styles
 from tests.helpers import SPGG, as_a_user, assert_same_runs, finish, program
@@ -360,3 +360,11 @@ def test_drawing_from_both_numpy_and_pytorch_gets_a_warning(tmp_path, without_fi
     (tmp_path / "both.py").write_text(f"import numpy as np, torch\ndef both(world):\n    while True: yield {draws}")
     tune_jobs.sweep(tmp_path / "out", algorithm=tmp_path / "both.py", size=4, steps=2, seeds=1)
     assert ("begin with the same numbers" in capsys.readouterr().out) == is_warned
+
+
+def test_a_file_beside_the_study_scripts_is_the_users():
+    """The manual tells users of a cluster to keep their files there. Edits must be noticed, and helpers must travel."""
+    folder = Path(tune_jobs.__file__).parent
+    users = [file for file in folder.rglob("*.py") if is_users_path(str(file))]
+    assert users and all("STUDY = Study(" in file.read_text() for file in users)
+    assert is_users_path(str(folder / "helper.py")) and is_users_path(str(folder / "my_package/__init__.py"))
