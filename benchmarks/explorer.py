@@ -2,7 +2,6 @@
 
 import re
 import shutil
-import signal
 import subprocess
 import sys
 import time
@@ -49,7 +48,7 @@ def _playing(size: int) -> Iterator[tuple[Any, psutil.Process]]:
                 time.sleep(0.2)
             yield page, server
     finally:
-        server.send_signal(signal.SIGINT)
+        server.terminate()
         server.wait()
 
 

@@ -1,5 +1,7 @@
 import os
 import pickle
+import signal
+import threading
 from contextlib import nullcontext
 
 import pytest
@@ -15,6 +17,9 @@ from tune_jobs.sweeps.events import Progress
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 torch.set_num_threads(1)
+# A shell's background job ignores Ctrl-C, and so would the programs to which tests send it.
+if threading.current_thread() is threading.main_thread():
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 os.environ["RAY_ADDRESS"] = "local"  # never a cluster of the user's
 
 
