@@ -33,7 +33,7 @@ def of(population: Population) -> Situations:
     if state.rows.min() > UNLISTED:
         # A group's row in the game's table stands for its make-up, and has a column for each strategy.
         key_count = int(state.rows.max()) + population.strategy_count
-        distinct = distinct_rows.of_keys(state.rows + state.strategies, key_count)
+        distinct = distinct_rows.of_keys(state.rows, state.strategies, key_count)
     else:
         described = np.column_stack([population.counts(), population.strategies])
         distinct = distinct_rows.of_array(described, most=population.agents)  # type: ignore[assignment]

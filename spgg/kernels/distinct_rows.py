@@ -36,19 +36,19 @@ def of_array(rows: np.ndarray, most: int) -> DistinctRows | None:
     return DistinctRows(examples, numbers) if len(examples) <= most else None
 
 
-def of_keys(keys: np.ndarray, key_count: int) -> DistinctRows:
-    """Number the distinct values in an array of whole numbers from 0 to `key_count` − 1."""
-    return DistinctRows(*_number_keys(keys, key_count))
+def of_keys(bases: np.ndarray, offsets: np.ndarray, key_count: int) -> DistinctRows:
+    """Number the distinct values of `bases + offsets`, which are whole numbers from 0 to `key_count` − 1."""
+    return DistinctRows(*_number_keys(bases, offsets, key_count))
 
 
 @exact
-def _number_keys(keys: np.ndarray, key_count: int) -> tuple[np.ndarray, np.ndarray]:
+def _number_keys(bases: np.ndarray, offsets: np.ndarray, key_count: int) -> tuple[np.ndarray, np.ndarray]:
     number_of_key = np.full(key_count, _UNSEEN, np.int32)
-    examples = np.empty(min(key_count, keys.size), np.int64)
-    numbers = np.empty(keys.size, np.uint32)
+    examples = np.empty(min(key_count, bases.size), np.int64)
+    numbers = np.empty(bases.size, np.uint32)
     found = 0
-    for row in range(keys.size):
-        key = np.uint32(keys[row])
+    for row in range(bases.size):
+        key = np.uint32(bases[row] + offsets[row])
         if number_of_key[key] == _UNSEEN:
             number_of_key[key] = found
             examples[found] = row
@@ -95,6 +95,9 @@ def _number_until_full(
 
     room = min(slots.size // 4, examples.size)
     for row in range(first_row, len(bits)):
+        if row > 0 and _are_equal(bits, row, row - 1):  # as most are, once the agents have settled
+            numbers[row] = numbers[row - 1]
+            continue
         slot = _find_slot(bits, row, slots, slot_bits)
         if slots[slot] != _UNSEEN:
             numbers[row] = numbers[slots[slot]]

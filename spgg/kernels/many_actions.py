@@ -26,6 +26,8 @@ from spgg.model.streams import COARSE, FINE
 # this many copies of the sums, where those are small.
 _COPIES = 4
 _MOST_COPIED_ROWS = 512
+_MOST_TABLED_ROWS = 512  # beyond that, filling a table of actions costs more than it saves
+_UNDECIDED = 255
 
 
 @inlined
@@ -40,6 +42,19 @@ def _fill_log_probabilities(outputs: np.ndarray, row: int, log_probabilities: np
     log_total = math.log(total)
     for action in range(log_probabilities.size):
         log_probabilities[action] = outputs[row, action] - highest - log_total
+
+
+@exact
+def _actions_by_leading_byte(leading_byte_of_bound: np.ndarray) -> np.ndarray:
+    """Return the action for each row and each leading byte of u. It is _UNDECIDED where the other bits matter."""
+    rows, action_count = leading_byte_of_bound.shape
+    table = np.zeros((rows, 256), np.uint8)
+    for row in range(rows):
+        for action in range(1, action_count):
+            table[row, : leading_byte_of_bound[row, action]] = action  # the bounds fall as the action rises
+        for action in range(1, action_count):
+            table[row, leading_byte_of_bound[row, action]] = _UNDECIDED
+    return table
 
 
 @exact
@@ -67,14 +82,19 @@ def draw_actions(outputs: np.ndarray, row_of_agent: np.ndarray, key: Any, step: 
     leading_bytes = words.view(np.uint8)
     fine_key = splitmix.step_key(key, step, FINE)
     actions = np.zeros(agents, np.uint8)
-    for action in range(1, action_count):
+    if len(outputs) > _MOST_TABLED_ROWS:
+        actions[:] = _UNDECIDED
+    else:
+        action_by_byte = _actions_by_leading_byte(leading_byte_of_bound)
         for agent in range(agents):
-            row = row_of_agent[agent]
-            bound = leading_byte_of_bound[row, action]
-            is_below = leading_bytes[agent] < bound
-            if leading_bytes[agent] == bound:  # only then do the other bits of u matter
-                is_below = splitmix.complete_uniform(leading_bytes[agent], fine_key, agent) < at_least[row, action]
-            actions[agent] += is_below
+            actions[agent] = action_by_byte[row_of_agent[agent], leading_bytes[agent]]
+
+    for agent in range(agents):
+        if actions[agent] == _UNDECIDED:
+            uniform = splitmix.complete_uniform(leading_bytes[agent], fine_key, agent)
+            actions[agent] = 0
+            for action in range(1, action_count):
+                actions[agent] += uniform < at_least[row_of_agent[agent], action]
     return actions
 
 
