@@ -22,6 +22,8 @@ _total_reward = inlined(rewards.total)
 # The columns of an array of means.
 MEAN_NAMES = ("payoff", "punishment", "punishment_cost", "custom")
 _PAYOFF, _PUNISHMENT, _PUNISHMENT_COST, _CUSTOM = range(len(MEAN_NAMES))
+# One change costs about as much as finding this many groups afresh.
+_AGENTS_FOR_ONE_CHANGE = 16
 
 
 # Looking up the tables
@@ -445,3 +447,21 @@ def rewire(state: State, removed: np.ndarray, added: np.ndarray) -> None:
         unlink(state, removed[pair, 0], removed[pair, 1])
     for pair in range(len(added)):
         link(state, added[pair, 0], added[pair, 1])
+
+
+@compiled
+def adopt_all(state: State, new_strategies: np.ndarray) -> None:
+    """Give every agent its new strategy. If few change, as in a settled run, only their groups are updated."""
+    strategies = state.strategies
+    changes = np.int32(0)
+    for agent in range(state.agents):
+        changes = np.int32(changes + (strategies[agent] != new_strategies[agent]))
+    if changes > state.agents // _AGENTS_FOR_ONE_CHANGE:
+        for agent in range(state.agents):
+            strategies[agent] = new_strategies[agent]
+        regroup(state)
+        return
+    state.counts_are_current = False
+    for agent in range(state.agents):
+        if strategies[agent] != new_strategies[agent]:
+            adopt(state, agent, np.int64(new_strategies[agent]))

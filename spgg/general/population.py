@@ -92,6 +92,7 @@ class Population:
             # Runs with other parameters each need a table, so it should be no longer than the one size of group needs.
             listing = Listing(strategy_count, min(listing.largest_group, int(self.degrees[0]) + 1))
         self._use_tables(listing)
+        payoffs.regroup(self.state)
         self.set_strategies(strategies)
 
     def _set_up_agents(self, graph: Graph) -> None:
@@ -158,8 +159,7 @@ class Population:
         for extreme in (int(numbers.min()), int(numbers.max())):
             if not 0 <= extreme < self.strategy_count:
                 raise SpggError(f"There is no strategy {extreme}. Give numbers from 0 to {self.strategy_count - 1}.")
-        self.state.strategies[:] = numbers
-        payoffs.regroup(self.state)
+        payoffs.adopt_all(self.state, np.array(numbers, np.uint8))
 
     def strategy_counts(self) -> np.ndarray:
         """Return how many agents play each strategy."""

@@ -12,7 +12,7 @@ from spgg.inputs.grid import Grid
 from spgg.model.values import whole_number
 from spgg.store.results import load
 from tune_jobs import analyses, stored_runs
-from tune_jobs.command_line import animation, parsers
+from tune_jobs.command_line import parsers
 from tune_jobs.command_line.flags import Preset
 from tune_jobs.sweeps import compute, jobs, study_files, thresholds
 
@@ -97,6 +97,8 @@ def report(given: dict[str, Any]) -> None:
 
 def animate(given: dict[str, Any]) -> None:
     """`spgg animate`. The flags that it does not take itself choose the run."""
+    from tune_jobs.command_line import animation  # late, with Numba
+
     frames = whole_number("frames", given.pop("frames"), 2, 1000)
     frames_a_second = whole_number("fps", given.pop("fps"), 1, 50)
     results = load(given.pop("folder"))
