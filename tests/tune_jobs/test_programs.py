@@ -12,6 +12,7 @@ from tests.helpers import SPGG, as_a_user, fresh_environment, left_behind, progr
 SMALL = 'algorithm="fermi", size=10, steps=5, seeds=2'
 
 
+@pytest.mark.slow
 def test_sweeps_a_search_and_an_algorithm_in_one_script(tmp_path):
     code = f"""
         import spgg, tune_jobs
@@ -74,6 +75,7 @@ def test_a_jupyter_kernel_goes_on_after_an_interrupt(tmp_path):
     assert len(spgg.load(tmp_path / "b").runs) == 2
 
 
+@pytest.mark.slow
 def test_a_private_ray_needs_no_agent_and_leaves_the_program_as_it_was(tmp_path):
     code = f"""
         import gc, os, psutil, tune_jobs
@@ -95,6 +97,7 @@ def test_a_private_ray_needs_no_agent_and_leaves_the_program_as_it_was(tmp_path)
     assert f"said inherited {tmp_path} True" in log and f"threads {os.environ.get('OMP_NUM_THREADS', 1)}" in log
 
 
+@pytest.mark.slow
 def test_a_closed_pipe_does_not_end_a_sweep(tmp_path):
     line = shlex.join([*SPGG, *"run --algorithm fermi --size 10 --steps 5 --out a".split()])
     assert as_a_user(["bash", "-o", "pipefail", "-c", f"{line} 2>&1 | head -1"], tmp_path).startswith("Sweep: 10 runs")

@@ -22,6 +22,7 @@ def figures(folder):
     return {path.stem for path in (folder / "figures").glob("*.png")}
 
 
+@pytest.mark.slow
 def test_a_users_network_is_kept_named_drawn_and_filmed(tmp_path, capsys):
     graph = nx.relabel_nodes(nx.karate_club_graph(), lambda node: f"={node}<b>")
     nx.write_edgelist(graph, file := tmp_path / "friends.csv", delimiter=",", data=False)
@@ -42,6 +43,7 @@ def test_a_users_network_is_kept_named_drawn_and_filmed(tmp_path, capsys):
     assert Image.open(tmp_path / "film.gif").n_frames == 6
 
 
+@pytest.mark.slow
 def test_a_rule_records_series_like_any_other(tmp_path, capsys):
     rule = f"{rules.__file__}:win_stay_lose_shift"
     flags = (
@@ -61,6 +63,7 @@ def test_a_rule_records_series_like_any_other(tmp_path, capsys):
         assert Image.open(next(tmp_path.glob("films/*.gif"))).n_frames == frames
 
 
+@pytest.mark.slow
 def test_two_settings_give_a_heat_map_and_two_games_a_section_each(tmp_path):
     grid = {"algorithm": "fermi", "size": 8, "steps": 30, "seeds": 2, "keep_every": 10, "quiet": True}
     tune_jobs.sweep(tmp_path, game="pairwise", temptation="0:2:1", sucker="-1:1:1", graph="triangular", **grid)

@@ -82,6 +82,7 @@ def test_only_missing_and_damaged_runs_are_computed(tmp_path, in_process, comput
     pd.testing.assert_frame_equal(spgg.load(tmp_path).series(), wider)
 
 
+@pytest.mark.slow
 def test_study_yaml_repeats_a_folder_that_used_files_and_a_warm_start(first, tmp_path, in_process):
     (tmp_path / "mine.py").write_text("def extra(strategy, b): return b * strategy")
     np.save(tmp_path / "first.npy", np.eye(12))
@@ -126,6 +127,7 @@ def test_a_trial_that_keeps_dying_is_given_up(tmp_path, capsys):
     assert spgg.load(tmp_path).runs["size"].tolist() == [6]
 
 
+@pytest.mark.slow
 def test_a_threshold_search_and_its_repeat(tmp_path, in_process, computed, capsys):
     settings = {"r": "2:6", "punishment": [0.5, 3], "size": 30, "steps": 100, "precision": 0.15, "quiet": True}
     found = tune_jobs.threshold(tmp_path, **settings)
@@ -162,6 +164,7 @@ def test_a_stored_point_with_rounding_error_is_found_and_extended(tmp_path, in_p
 
 
 @pytest.mark.parametrize("python", ["this one", "another"])
+@pytest.mark.slow
 def test_a_term_of_the_first_release_is_recognised(tmp_path, in_process, computed, monkeypatch, python):
     folder = shutil.copytree(DATA / "format-1/results", tmp_path / "old")
     (source,) = folder.glob("inputs/*/bonus.py")
