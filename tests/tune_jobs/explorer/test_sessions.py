@@ -327,3 +327,13 @@ def test_no_two_painted_starts_share_a_files_name():
     session = opening.live({"algorithm": "fermi", "size": 10})
     names = [ask(session, stroke(1, y=y), export("command"))["file"]["name"] for y in (0.1, 0.3)]
     assert len({*names, ask(session, export("start"))["file"]["name"]}) == 3
+
+
+def test_a_learner_is_fined_by_the_new_punishment_from_the_next_step():
+    session = opening.live(LATTICE)
+    play_to(session, 2)
+    ask(session, setting("punishment", 50))
+    (panel,) = play_to(session, 3, series="punishment")["panels"]
+    cooperates = panel["levels"].reshape(10, 10).astype(int)
+    cooperating_neighbours = sum(np.roll(cooperates, shift, axis) for shift in (1, -1) for axis in (0, 1))
+    assert panel["series"][-1] == pytest.approx(50 * np.mean((1 - cooperates) * cooperating_neighbours))

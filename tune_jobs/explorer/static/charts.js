@@ -34,7 +34,7 @@ class Chart {
     const series = lines.map(({ colour, panel }) => ({ stroke: colour, width: 1.75, dash: DASHES[panel], spanGaps: true, points: { show: false } }));
     const options = {
       ...this.size(),
-      padding: [8, 14, 0, 0],
+      padding: [8, 22, 0, 0],
       legend: { show: false },
       cursor: { show: false },
       scales: { x: { time: false, range: (plot, low, high) => [0, Math.max(high, 10)] }, y: this.range ? { range: this.range } : {} },
