@@ -113,10 +113,15 @@ def test_a_checkpoint_of_format_1_continues():
     np.testing.assert_allclose(algorithm.policies()["chances"], expected.policies()["chances"], atol=1e-5)
 
 
-def test_a_folder_and_a_checkpoint_of_format_2_open_whole():
-    results = spgg.load(DATA / "format-2/results")
+def opened_with_its_table_unchanged(folder):
+    results = spgg.load(folder)
     written = pd.read_csv(results.path / "runs.csv", float_precision="round_trip")
     pd.testing.assert_frame_equal(results.runs[written.columns], written, check_dtype=False, check_exact=True)
+    return results, written
+
+
+def test_a_folder_and_a_checkpoint_of_format_2_open_whole():
+    results, written = opened_with_its_table_unchanged(DATA / "format-2/results")
     last = results.series().groupby("run").last()
     for run in written.itertuples():
         assert results.settings(run.run).id == run.point and results.term_table(run.run).max() == 1 / run.degree
@@ -128,9 +133,7 @@ def test_a_folder_and_a_checkpoint_of_format_2_open_whole():
 
 
 def test_a_folder_and_a_checkpoint_of_format_3_open_whole():
-    results = spgg.load(DATA / "format-3/results")
-    written = pd.read_csv(results.path / "runs.csv", float_precision="round_trip")
-    pd.testing.assert_frame_equal(results.runs[written.columns], written, check_dtype=False, check_exact=True)
+    results, written = opened_with_its_table_unchanged(DATA / "format-3/results")
     last = results.series().groupby("run").last()
     for run in written.itertuples():
         assert results.settings(run.run).id == run.point and (run.size, run.spgg_size) == (2, 4)
