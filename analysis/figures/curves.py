@@ -23,8 +23,8 @@ from .pictures import Drawing
 MOST_LINES = 12
 MOST_ROWS = 60
 # With more lines than this, the wide intervals of runs that all end at a bound would hide the data.
-_LINES_OF_A_SHORT_LEGEND = 4
 _FEW_LINES = 2
+_LINES_OF_A_SHORT_LEGEND = 4
 # More dots than this would make a PDF slow to open, so it holds them as an image.
 _MOST_VECTOR_DOTS = 2000
 _MEAN_COLUMNS = ["runs", "mean", "interval_low", "interval_high", "interval_method"]
