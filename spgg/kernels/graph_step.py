@@ -1,4 +1,4 @@
-"""One step of one run on any graph under a shared policy: draw every action, and list the agents' moves.
+"""One step of a stack on any graph under shared policies: draw every action, and list the agents' moves.
 
 An agent cooperates if u < π(its state), where u is its number of `streams.uniforms` and π is the policy's probability
 of cooperating. Its *move* is its state before the step, its state after it, and its new payoff. `graph.py` has the
@@ -18,23 +18,25 @@ The named tuples below describe the arrays. The plain versions are `streams.unif
 `Game.payoffs`.
 """
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba.typed import List
 
-from spgg.kernels import graph, splitmix
+from spgg.kernels import graph, splitmix, vectors
 from spgg.kernels.graph import GraphGame
 from spgg.kernels.jit import exact, inlined, inner
+from spgg.model.observations import GLOBAL_COLUMN
 from spgg.model.streams import COARSE, FINE
 
-STATUS = np.dtype(
-    [
-        ("row_count", np.int64),  # the entries of `Population.row_states` that are in use
-        ("unusual_count", np.int64),  # the entries of `Population.unusual` that are in use, or UNLISTED
-        ("listed_majority", np.int64),  # the majority for which those agents are unusual
-    ]
-)
+# The entries of `Population.status`.
+ROW_COUNT = 0  # the entries of `row_states` that are in use
+UNUSUAL_COUNT = 1  # the entries of `unusual` that are in use, or UNLISTED
+LISTED_MAJORITY = 2  # the majority for which those agents are unusual
 UNLISTED = -1
+COOPERATION, PAYOFF = range(2)  # along the last axis of `means`
+PADDING = -1  # fills the observations of the rows that a run does not have
 
 # The sparse path is tried if less than this share of the agents is unusual.
 _MOST_UNUSUAL_SHARE = 1 / 8
@@ -60,14 +62,14 @@ class Population(NamedTuple):
     occupancy: np.ndarray  # [states]: the number of agents in each
     row_states: np.ndarray  # the occupied states in rising order. The policy has a row for each
     unusual: np.ndarray  # [agents + 1]: the unusual agents in rising order
-    status: Any  # a record of the type STATUS
+    status: np.ndarray  # [ROW_COUNT, UNUSUAL_COUNT and LISTED_MAJORITY]
 
 
 class Scratch(NamedTuple):
     """Working space, which the runs of a stack share."""
 
     random_words: np.ndarray  # uint64, with a byte for each agent
-    flags: np.ndarray  # uint8 [agents], padded to a multiple of 8
+    flags: np.ndarray  # uint8 [agents + vectors.WIDTH]
     exceptions: np.ndarray  # [agents + 1]
     visited: np.ndarray  # [agents + 1]: the agents that the sparse path lists one by one
     probabilities: np.ndarray  # [states]: of cooperating
@@ -89,6 +91,38 @@ class RunMoves(NamedTuple):
     weights: np.ndarray  # how many agents make the move
 
 
+class Run(NamedTuple):
+    """The arrays that belong to one run."""
+
+    game: GraphGame
+    classes: DegreeClasses
+    population: Population
+    moves: RunMoves
+    observation_table: np.ndarray  # [states, features]
+
+
+def compiled_list(runs: Sequence[Run]) -> Any:
+    """Return the runs as a list that a kernel takes at no cost. Handing over all their arrays would outlast a step."""
+    first, *others = runs
+    listed = _list_of(first)
+    for run in others:
+        _append(listed, run)
+    return listed
+
+
+# Numba's own methods of a list are compiled again in every process. These two are cached.
+@exact
+def _list_of(run: Run) -> Any:
+    listed = List()
+    listed.append(run)
+    return listed
+
+
+@exact
+def _append(listed: Any, run: Run) -> None:
+    listed.append(run)
+
+
 @exact
 def list_rows(population: Population) -> None:
     """Bring `row_states` and its count up to date with the occupancy."""
@@ -99,7 +133,7 @@ def list_rows(population: Population) -> None:
         if occupancy[state]:
             row_states[row_count] = state
             row_count += 1
-    population.status["row_count"] = row_count
+    population.status[ROW_COUNT] = row_count
 
 
 @inlined
@@ -113,7 +147,7 @@ def _usual_state(classes: DegreeClasses, degree_class: int, majority: int) -> in
 @inlined
 def _unusual_are_listed(population: Population, majority: int) -> bool:
     """Return whether `population.unusual` is up to date for this majority."""
-    return population.status["unusual_count"] != UNLISTED and population.status["listed_majority"] == majority
+    return population.status[UNUSUAL_COUNT] != UNLISTED and population.status[LISTED_MAJORITY] == majority
 
 
 @inner
@@ -125,8 +159,8 @@ def _list_unusual(game: GraphGame, population: Population, majority: int) -> Non
         usual_state = game.first_state[agent] + majority * (2 * degree + 1)
         population.unusual[count] = agent
         count += population.states[agent] != usual_state
-    population.status["unusual_count"] = count
-    population.status["listed_majority"] = majority
+    population.status[UNUSUAL_COUNT] = count
+    population.status[LISTED_MAJORITY] = majority
 
 
 @inner
@@ -148,6 +182,15 @@ def _exceptional_bytes(
     return 0, highest_threshold
 
 
+@inlined
+def _cooperates(probability: float, leading_byte: int, fine_key: Any, agent: int) -> bool:
+    """Return whether an agent's uniform number is below the probability. Its leading byte nearly always decides."""
+    threshold = np.int32(probability * 256)
+    if leading_byte == threshold:
+        return splitmix.complete_uniform(leading_byte, fine_key, agent) < probability
+    return leading_byte < threshold
+
+
 @exact
 def _draw_exceptions(
     classes: DegreeClasses, population: Population, scratch: Scratch, majority: int, key: Any, step: int
@@ -161,37 +204,40 @@ def _draw_exceptions(
     random_words = scratch.random_words[: (agent_count + 7) // 8]
     splitmix.fill(splitmix.step_key(key, step, COARSE), random_words)
     leading_bytes = random_words.view(np.uint8)
-
-    # Flag the candidates. If the unusual agents are known, the leading byte alone rules out most of the others.
-    is_candidate = scratch.flags
-    if _unusual_are_listed(population, majority):
-        lowest, highest = _exceptional_bytes(classes, population.occupancy, probabilities, majority)
-        lowest_byte = np.uint8(lowest)
-        highest_byte = np.uint8(highest)
-        for agent in range(agent_count):
-            is_candidate[agent] = (leading_bytes[agent] >= lowest_byte) & (leading_bytes[agent] <= highest_byte)
-        for agent in population.unusual[: population.status["unusual_count"]]:
-            is_candidate[agent] = 1
-    else:
-        is_candidate[:agent_count] = 1
-    is_candidate[agent_count : leading_bytes.size] = 0
-
-    # Draw the candidates' actions. Reading eight flags as one word skips the other agents quickly.
     fine_key = splitmix.step_key(key, step, FINE)
-    flag_words = is_candidate.view(np.uint64)
+
     count = 0
-    for word in range(random_words.size):
-        if not flag_words[word]:
-            continue
-        for agent in range(8 * word, 8 * word + 8):
-            if is_candidate[agent]:
-                probability = probabilities[np.uint32(states[agent])]
-                threshold = probability * 256
-                cooperates = leading_bytes[agent] < threshold
-                if leading_bytes[agent] == int(threshold):  # a tie, which the remaining bits decide
-                    cooperates = splitmix.complete_uniform(leading_bytes[agent], fine_key, agent) < probability
-                exceptions[count] = agent
-                count += cooperates != majority
+    if not _unusual_are_listed(population, majority):
+        for agent in range(agent_count):
+            probability = probabilities[np.uint32(states[agent])]
+            exceptions[np.uint64(count)] = agent
+            count += _cooperates(probability, leading_bytes[agent], fine_key, agent) != majority
+        return exceptions[:count]
+
+    # The unusual agents are known, and the leading byte alone rules out most of the others.
+    lowest, highest = _exceptional_bytes(classes, population.occupancy, probabilities, majority)
+    lowest_byte = np.uint8(lowest)
+    highest_byte = np.uint8(highest)
+    is_candidate = scratch.flags
+    for agent in range(agent_count):
+        is_candidate[agent] = (leading_bytes[agent] >= lowest_byte) & (leading_bytes[agent] <= highest_byte)
+    for agent in population.unusual[: population.status[UNUSUAL_COUNT]]:
+        is_candidate[agent] = 1
+    is_candidate[agent_count : agent_count + vectors.WIDTH] = 0
+
+    # The candidates are listed first. Their states are then read together, with no branch between them to wait for.
+    candidate_count = 0
+    for start in range(0, agent_count, vectors.WIDTH):
+        bits = vectors.equal_bits(is_candidate, start, 1)
+        while bits:
+            exceptions[np.uint64(candidate_count)] = start + vectors.lowest_bit(bits)
+            candidate_count += 1
+            bits &= bits - np.uint64(1)  # clears that bit
+    for index in range(candidate_count):
+        candidate = np.uint32(exceptions[index])
+        probability = probabilities[np.uint32(states[candidate])]
+        exceptions[np.uint64(count)] = candidate
+        count += _cooperates(probability, leading_bytes[candidate], fine_key, candidate) != majority
     return exceptions[:count]
 
 
@@ -218,7 +264,7 @@ def _move_densely(
     for agent in range(agent_count):
         after[agent] = states[agent]
         weights[agent] = 1
-    population.status["unusual_count"] = UNLISTED
+    population.status[UNUSUAL_COUNT] = UNLISTED
     return agent_count
 
 
@@ -287,7 +333,7 @@ def _move_sparsely(
     # The hosts are the agents that will be unusual after this step. The members only get another payoff.
     host_count = _visit_hosts(game, scratch, exceptions)
     move_count = _visit_members(game, scratch, host_count) if game.shares.size else host_count
-    for agent in population.unusual[: population.status["unusual_count"]]:
+    for agent in population.unusual[: population.status[UNUSUAL_COUNT]]:
         move_count = _visit(visited, scratch.is_visited, move_count, agent)
 
     unvisited = classes.sizes.copy()
@@ -330,12 +376,12 @@ def _move_sparsely(
     # The order of this list decides how the next step's sums round. It is sorted, so that a run that is restored
     # from a checkpoint, and lists its unusual agents afresh, goes on in the same way.
     population.unusual[:host_count] = np.sort(visited[:host_count])
-    population.status["unusual_count"] = host_count
+    population.status[UNUSUAL_COUNT] = host_count
     return move_count
 
 
 @exact
-def advance(
+def _advance_run(
     game: GraphGame,
     classes: DegreeClasses,
     population: Population,
@@ -358,7 +404,7 @@ def advance(
 
     # Look up the policy by state, and find the majority.
     cooperators = 0
-    for row in range(population.status["row_count"]):
+    for row in range(population.status[ROW_COUNT]):
         state = row_states[row]
         row_of_state[state] = row
         # A diverged policy is reported from its weights. Here its agents just defect.
@@ -386,7 +432,7 @@ def advance(
 
     # Both paths list states. The learner wants rows.
     list_rows(population)
-    for row in range(population.status["row_count"]):
+    for row in range(population.status[ROW_COUNT]):
         next_row_of_state[row_states[row]] = row
     before, after, payoffs, weights = moves
     total_payoff = 0.0
@@ -397,3 +443,37 @@ def advance(
 
     cooperators = agent_count - exceptions.size if majority else exceptions.size
     return move_count, cooperators / agent_count, total_payoff / agent_count
+
+
+@exact
+def advance(
+    runs: Any,
+    scratch: Scratch,
+    probabilities: np.ndarray,
+    keys: np.ndarray,
+    step: int,
+    move_counts: np.ndarray,
+    means: np.ndarray,
+) -> None:
+    """Take one step of each run in a `compiled_list`, and fill `move_counts` [runs] and `means` [runs, 2]."""
+    for index, run in enumerate(runs):
+        move_count, cooperation, mean_payoff = _advance_run(
+            run.game, run.classes, run.population, scratch, probabilities[index], keys[index], step, run.moves
+        )
+        move_counts[index] = move_count
+        means[index, COOPERATION] = cooperation
+        means[index, PAYOFF] = mean_payoff
+
+
+@exact
+def observe(runs: Any, means: np.ndarray, observations: np.ndarray) -> None:
+    """Fill `observations` [runs, rows, features] for the runs of a `compiled_list`."""
+    _, rows, features = observations.shape
+    for index, run in enumerate(runs):
+        for row in range(rows):
+            for feature in range(features):
+                if row < run.population.status[ROW_COUNT]:
+                    observations[index, row, feature] = run.observation_table[run.population.row_states[row], feature]
+                else:
+                    observations[index, row, feature] = PADDING
+            observations[index, row, GLOBAL_COLUMN] = means[index, COOPERATION]

@@ -69,12 +69,16 @@ inlined = compiler(_VERSION, fastmath=False, _nrt=False, forceinline=True)
 
 @intrinsic
 def multiply_add(typing_context: Any, a: Any, b: Any, c: Any) -> Any:
-    """Return a·b + c, rounded once where the processor can. The compiler is left no choice of order."""
+    """Return a·b + c, rounded once where the processor can. The compiler is left no choice of order.
+
+    The result is a float32 if all three are, and otherwise a float64.
+    """
+    kind = numba.float32 if a == b == c == numba.float32 else numba.float64
 
     def generate_code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        double = ir.DoubleType()
-        function_type = ir.FunctionType(double, [double, double, double])
-        function = builder.module.declare_intrinsic("llvm.fmuladd", [double], function_type)
+        number = context.get_value_type(kind)
+        function_type = ir.FunctionType(number, [number, number, number])
+        function = builder.module.declare_intrinsic("llvm.fmuladd", [number], function_type)
         return builder.call(function, arguments)
 
-    return numba.float64(numba.float64, numba.float64, numba.float64), generate_code
+    return kind(kind, kind, kind), generate_code

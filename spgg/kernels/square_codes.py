@@ -13,12 +13,11 @@ The plain versions are `codes.codes`, `np.bincount` and NumPy's indexing.
 
 import numpy as np
 
+from spgg.kernels import vectors
 from spgg.kernels.jit import inlined, kernel
-from spgg.model.codes import DOWN, GROUP, REACH, RIGHT, RINGS, STATES, STENCIL, WEIGHT
+from spgg.model.codes import GROUP, REACH, RINGS, STATES
 
 STRETCH = 256  # consecutive cells that are tested together for having one value
-_STENCIL_SIZE = len(STENCIL)
-_COUNTED_TOGETHER = 2**15  # few enough cells for a 16-bit counter
 
 
 @kernel
@@ -36,23 +35,24 @@ def wrap(position: int, size: int) -> int:
 
 
 @kernel
-def _copy(source: np.ndarray, source_start: int, target: np.ndarray, target_start: int, count: int) -> None:
-    """Copy `count` consecutive cells. This is faster than Numba's assignment to a slice."""
-    for index in range(count):
-        target[np.uint64(target_start + index)] = source[np.uint64(source_start + index)]
-
-
-@kernel
 def pad(lattice: np.ndarray, size: int, padded: np.ndarray) -> None:
     """Fill `padded` with the lattice, surrounded by its own far edges. A neighbour is then a fixed distance away."""
     width = size + 2 * REACH
     for row in range(width):
         source_start = wrap(row - REACH, size) * size
         target_start = row * width
-        _copy(lattice, source_start, padded, target_start + REACH, size)
+        vectors.copy(lattice, source_start, padded, target_start + REACH, size)
         for margin in range(REACH):
             padded[target_start + margin] = lattice[source_start + size - REACH + margin]
             padded[target_start + REACH + size + margin] = lattice[source_start + margin]
+
+
+@inlined
+def _sum_of_four(padded: np.ndarray, centre: int, distance: int, other_distance: int) -> int:
+    """Return the sum of the cells at these two distances before and after `centre`."""
+    before = padded[np.uint64(centre - distance)] + padded[np.uint64(centre - other_distance)]
+    after = padded[np.uint64(centre + distance)] + padded[np.uint64(centre + other_distance)]
+    return np.int64(before + after)
 
 
 @kernel
@@ -63,13 +63,14 @@ def encode(strategies: np.ndarray, size: int, padded: np.ndarray, padded_codes: 
     first_agent = REACH * width + REACH
     # One long loop vectorises best. It also computes codes for the margins between rows, which are dropped below.
     for cell in range(padded.size - 2 * first_agent):
-        code = np.uint8(0)
-        for entry in range(_STENCIL_SIZE):
-            nearby = np.uint64(cell + first_agent + STENCIL[entry, DOWN] * width + STENCIL[entry, RIGHT])
-            code = np.uint8(code + STENCIL[entry, WEIGHT] * padded[nearby])
-        padded_codes[cell] = code
+        centre = cell + first_agent
+        neighbours = _sum_of_four(padded, centre, 1, width)
+        diagonal = _sum_of_four(padded, centre, width - 1, width + 1)
+        far = _sum_of_four(padded, centre, 2, 2 * width)
+        state = GROUP * padded[np.uint64(centre)] + neighbours
+        padded_codes[cell] = RINGS * state + 2 * diagonal + far
     for row in range(size):
-        _copy(padded_codes, row * width, codes, row * size, size)
+        vectors.copy(padded_codes, row * width, codes, row * size, size)
 
 
 @kernel
@@ -88,14 +89,14 @@ def encode_states(states: np.ndarray, size: int, codes: np.ndarray) -> None:
 @kernel
 def count_states(states: np.ndarray, occupancy: np.ndarray) -> None:
     """Fill `occupancy` as `np.bincount` would. One vectorised pass for each state is faster than one plain pass."""
-    occupancy[:] = 0
-    for start in range(0, states.size, _COUNTED_TOGETHER):
-        block = states[start : start + _COUNTED_TOGETHER]
-        for state in range(STATES):
-            count = np.uint16(0)
-            for cell in range(block.size):
-                count = np.uint16(count + (block[cell] == np.uint8(state)))
-            occupancy[state] += count
+    whole_vectors_end = states.size - states.size % vectors.WIDTH
+    for state in range(STATES):
+        count = 0
+        for start in range(0, whole_vectors_end, vectors.WIDTH):
+            count += vectors.bit_count(vectors.equal_bits(states, start, state))
+        occupancy[state] = count
+    for cell in range(whole_vectors_end, states.size):
+        occupancy[states[cell]] += 1
 
 
 @kernel

@@ -98,20 +98,22 @@ def _move_densely(states: np.ndarray, codes: np.ndarray, counts: np.ndarray) -> 
     """Count one run's moves from `states` to the new `codes`, and replace `states` by the new ones."""
     # Equal moves come in streaks, and an increment must wait for the last one to the same counter. So consecutive
     # cells take turns among several tallies, which are added up at the end.
-    tallies = np.zeros(_TALLIES * counts.size, np.int32)
-    counters = np.empty(_COUNTED_TOGETHER, np.uint16)
+    tallies = np.zeros((_TALLIES, STATES * CODES), np.int32)
+    moves = np.empty(_COUNTED_TOGETHER, np.uint16)
     for start in range(0, states.size, _COUNTED_TOGETHER):
         block_states = states[start : start + _COUNTED_TOGETHER]
         block_codes = codes[start : start + _COUNTED_TOGETHER]
         for cell in range(block_states.size):
-            move = block_states[cell] * CODES + block_codes[cell]
-            counters[cell] = _TALLIES * move + (cell & (_TALLIES - 1))
+            moves[cell] = block_states[cell] * CODES + block_codes[cell]
             block_states[cell] = block_codes[cell] // np.uint8(RINGS)
-        for cell in range(block_states.size):
-            tallies[counters[cell]] += 1
+        turns = block_states.size // _TALLIES
+        for turn in range(turns):
+            for tally in range(_TALLIES):
+                tallies[tally, moves[_TALLIES * turn + tally]] += 1
+        for cell in range(_TALLIES * turns, block_states.size):
+            tallies[0, moves[cell]] += 1
     for move in range(counts.size):
-        first = _TALLIES * move
-        counts[move] = tallies[first] + tallies[first + 1] + tallies[first + 2] + tallies[first + 3]
+        counts[move] = tallies[0, move] + tallies[1, move] + tallies[2, move] + tallies[3, move]
 
 
 @kernel

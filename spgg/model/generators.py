@@ -1,69 +1,39 @@
-"""Random networks, drawn by NetworkX from the run's seed.
+"""The kinds of random network, each one `Generator` at the end of this file. `random_networks.py` draws them."""
 
-Each kind of network is one `Generator` at the end of this file. NetworkX is imported only when one is drawn, because
-the import is slow.
-"""
-
-import gc
-import itertools
+import random
 import zlib
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from spgg.errors import SpggError
-from spgg.model import streams
+from spgg.model import random_networks, streams
 
 # Users are told if the mean degree is further than this share from the one that they asked for.
 NOTICEABLE_DIFFERENCE = 0.02
-
-
-@contextmanager
-def _without_garbage_collection() -> Iterator[None]:
-    """NetworkX makes a dictionary for each node and edge, and Python would search them for garbage again and again."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
 
 
 @dataclass(frozen=True)
 class Generator:
     """One kind of random network."""
 
-    # Takes the NetworkX module, the agents, the mean degree, the rewiring probability and a seed. Returns a graph.
-    build: Callable[[Any, int, Any, float, int], Any]
+    # Takes the agents, the mean degree, the rewiring probability and a source of chance. Returns edges [edges, 2].
+    build: Callable[[int, float, float, random.Random], np.ndarray]
     # Whether there is such a network with these agents and this degree, and the same condition in words.
     can_build: Callable[[int, float], bool]
     needs: str
-    # What `checksum` gave with the NetworkX that stored runs were made with.
+    # What `checksum` gave when stored runs were made.
     known_checksum: int
     is_regular: bool = False
     # The mean degree that these agents and this degree really give, and why it can differ from the degree.
     mean_degree: Callable[[int, float], float] = lambda agents, degree: degree
     why_degree_differs: str = ""
 
-    def _pairs(self, agents: int, degree: float, rewiring: float, seed: int) -> np.ndarray:
-        """Build a network, and return its edges in the shape [edges, 2]."""
-        import networkx
-
-        if degree == int(degree):
-            degree = int(degree)  # NetworkX refuses 4.0 where it counts neighbours
-        with _without_garbage_collection():
-            graph = self.build(networkx, agents, degree, rewiring, seed)
-        ends = itertools.chain.from_iterable(graph.edges())
-        return np.fromiter(ends, np.int32, count=2 * graph.number_of_edges()).reshape(-1, 2)
-
     def checksum(self) -> int:
-        """Return the checksum of one small network, which changes if NetworkX comes to draw differently."""
-        pairs = self._pairs(agents=300, degree=4, rewiring=0.3, seed=1)
+        """Return the checksum of one small network, which changes if Python comes to draw differently."""
+        pairs = self.build(300, 4, 0.3, random.Random(1))
         sorted_pairs = np.unique(np.sort(pairs, axis=1), axis=0)
         return zlib.crc32(sorted_pairs.astype("<i4").tobytes())
 
@@ -76,11 +46,10 @@ class Generator:
         """Return the edges of the network of a run's seed, in the shape [edges, 2]."""
         if not self.is_unchanged:
             raise SpggError(
-                "This NetworkX or Python draws other networks from a seed than earlier runs did. "
-                "Install the version in requirements.txt: pip install networkx==3.6.1"
+                "This Python draws other networks from a seed than earlier runs did. Use CPython 3.11, 3.12 or 3.13."
             )
-        networkx_seed = int(streams.generator(seed, streams.GRAPH).integers(2**63))
-        pairs = self._pairs(agents, degree, rewiring, networkx_seed)
+        network_seed = int(streams.generator(seed, streams.GRAPH).integers(2**63))
+        pairs = self.build(agents, degree, rewiring, random.Random(network_seed))
         if not len(pairs):
             raise SpggError(f"The network of seed {seed} has no edge. Raise degree or agents.")
         return pairs
@@ -113,21 +82,21 @@ def _erdos_renyi_mean_degree(agents: int, degree: float) -> float:
 
 
 RANDOM_REGULAR = Generator(
-    build=lambda nx, agents, degree, rewiring, seed: nx.random_regular_graph(degree, agents, seed),
-    # NetworkX pairs edge ends at random until they fit, which for a dense graph takes for ever.
+    build=lambda agents, degree, rewiring, chance: random_networks.regular(agents, int(degree), chance),
+    # Edge ends are paired at random until they fit, which for a dense graph takes for ever.
     can_build=lambda agents, degree: degree % 1 == 0 and agents * degree % 2 == 0 and degree <= agents / 2,
     needs="a whole degree of at most half the agents, and an even product of the two",
     known_checksum=0x4E30AF3C,
     is_regular=True,
 )
 SMALL_WORLD = Generator(
-    build=lambda nx, agents, degree, rewiring, seed: nx.watts_strogatz_graph(agents, degree, rewiring, seed),
+    build=lambda agents, degree, rewiring, chance: random_networks.small_world(agents, int(degree), rewiring, chance),
     can_build=lambda agents, degree: degree % 2 == 0 and degree < agents,
     needs="an even degree below the number of agents",
     known_checksum=0xDC852018,
 )
 SCALE_FREE = Generator(
-    build=lambda nx, agents, degree, rewiring, seed: nx.barabasi_albert_graph(agents, degree // 2, seed),
+    build=lambda agents, degree, rewiring, chance: random_networks.scale_free(agents, int(degree) // 2, chance),
     can_build=lambda agents, degree: degree % 2 == 0 and degree < agents,
     needs="an even degree below the number of agents, since each newcomer brings half that many edges",
     known_checksum=0xB3DED74B,
@@ -135,7 +104,7 @@ SCALE_FREE = Generator(
     why_degree_differs="the first degree / 2 agents bring no edges",
 )
 ERDOS_RENYI = Generator(
-    build=lambda nx, agents, degree, rewiring, seed: nx.fast_gnp_random_graph(agents, degree / (agents - 1), seed),
+    build=lambda agents, degree, rewiring, chance: random_networks.erdos_renyi(agents, degree / (agents - 1), chance),
     can_build=lambda agents, degree: degree <= agents - 1,
     needs="a degree below the number of agents",
     known_checksum=0xD6F63A5C,

@@ -12,17 +12,14 @@ import torch
 from torch import Tensor
 
 from spgg.kernels import graph as graph_kernels
-from spgg.kernels import graph_step
+from spgg.kernels import graph_step, vectors
 from spgg.kernels.graph import GraphGame
-from spgg.kernels.graph_step import DegreeClasses, Population, RunMoves, Scratch
+from spgg.kernels.graph_step import COOPERATION, PAYOFF, DegreeClasses, Population, Run, RunMoves, Scratch
 from spgg.model import observations, streams
 from spgg.model.graphs import Graph
 from spgg.stacks.agents import graph_game
 from spgg.stacks.record import padded
 from spgg.stacks.stack import Stack
-
-_COOPERATION, _PAYOFF = range(2)  # along the last axis of a tally
-_PADDING = -1  # fills the observations of the rows that a run does not have
 
 
 class Moves(NamedTuple):
@@ -39,16 +36,6 @@ class Moves(NamedTuple):
         return RunMoves(before, after, self.payoffs[run, 0], self.weights[run])
 
 
-class _Run(NamedTuple):
-    """The arrays that belong to one run."""
-
-    game: GraphGame
-    classes: DegreeClasses
-    population: Population
-    moves: RunMoves
-    observation_table: np.ndarray  # [states, features]
-
-
 class GraphPopulations:
     """The agents of a stack's runs on any graph. `Populations` says what each method returns."""
 
@@ -63,7 +50,7 @@ class GraphPopulations:
         self._means = np.empty((run_count, 2))
         # Each run gets views of these three, so the kernel's results need no gathering.
         self._row_states = np.zeros((run_count, min(most_agents, most_states)), np.int32)
-        self._statuses = np.zeros(run_count, graph_step.STATUS)
+        self._statuses = np.zeros((run_count, 3), np.int64)
         self._moves = Moves(
             rows=np.empty((run_count, 2, most_agents), np.int32),
             payoffs=np.empty((run_count, 1, most_agents)),
@@ -88,7 +75,8 @@ class GraphPopulations:
                 unusual=np.empty(graph.agents + 1, np.int32),
                 status=self._statuses[run],
             )
-            self._runs.append(_Run(game, classes, population, self._moves.of_run(run), tables[graph]))
+            self._runs.append(Run(game, classes, population, self._moves.of_run(run), tables[graph]))
+        self._compiled_runs = graph_step.compiled_list(self._runs)
         self.place(stack.starts())
 
     def place(self, strategies: Sequence[np.ndarray] | np.ndarray) -> None:
@@ -97,25 +85,25 @@ class GraphPopulations:
             run_strategies = padded_strategies[: self.agents[index]]
             graph_kernels.find_states(run.game, run_strategies, population.states, population.occupancy)
             graph_step.list_rows(population)
-            population.status["unusual_count"] = graph_step.UNLISTED
-            self._means[index, _COOPERATION] = run_strategies.mean()
-            self._means[index, _PAYOFF] = _payoffs(run).mean()
+            population.status[graph_step.UNUSUAL_COUNT] = graph_step.UNLISTED
+            self._means[index, COOPERATION] = run_strategies.mean()
+            self._means[index, PAYOFF] = _payoffs(run).mean()
+        self._observed: Tensor | None = None
 
     def strategies(self) -> np.ndarray:
         return padded([run.game.state_strategy[run.population.states] for run in self._runs])
 
     def observe(self) -> Tensor:
-        row_counts = self._statuses["row_count"]
-        features = self._runs[0].observation_table.shape[1]
-        observed = np.full((len(self._runs), row_counts.max(), features), _PADDING, np.float32)
-        for run, row_count, run_observed in zip(self._runs, row_counts, observed, strict=True):
-            row_states = run.population.row_states[:row_count]
-            run.observation_table.take(row_states, axis=0, out=run_observed[:row_count])
-        observed[:, :, observations.GLOBAL_COLUMN] = self._means[:, _COOPERATION, None]
-        return torch.from_numpy(observed)
+        if self._observed is None:  # a step's last observation is also the next step's first
+            most_rows = self._statuses[:, graph_step.ROW_COUNT].max()
+            features = self._runs[0].observation_table.shape[1]
+            observed = np.empty((len(self._runs), most_rows, features), np.float32)
+            graph_step.observe(self._compiled_runs, self._means, observed)
+            self._observed = torch.from_numpy(observed)
+        return self._observed
 
     def row_states(self) -> np.ndarray:
-        most_rows = self._statuses["row_count"].max()
+        most_rows = self._statuses[:, graph_step.ROW_COUNT].max()
         return self._row_states[:, :most_rows].copy()
 
     def rows(self) -> Tensor:
@@ -130,13 +118,10 @@ class GraphPopulations:
 
     def advance(self, probabilities: Tensor, step: int) -> Moves:
         by_run = probabilities.contiguous().numpy()
-        for index, run in enumerate(self._runs):
-            move_count, cooperation, mean_payoff = graph_step.advance(
-                run.game, run.classes, run.population, self._scratch, by_run[index], self.keys[index], step, run.moves
-            )
-            self._moves.lengths[index] = move_count
-            self._means[index, _COOPERATION] = cooperation
-            self._means[index, _PAYOFF] = mean_payoff
+        graph_step.advance(
+            self._compiled_runs, self._scratch, by_run, self.keys, step, self._moves.lengths, self._means
+        )
+        self._observed = None
         return self._moves
 
     def tally(self) -> Tensor:
@@ -144,10 +129,10 @@ class GraphPopulations:
 
     def means(self, tallies: Tensor) -> tuple[np.ndarray, np.ndarray]:
         means = tallies.numpy()
-        return means[..., _COOPERATION], means[..., _PAYOFF]
+        return means[..., COOPERATION], means[..., PAYOFF]
 
 
-def _payoffs(run: _Run) -> np.ndarray:
+def _payoffs(run: Run) -> np.ndarray:
     """Return the present payoff of each of a run's agents."""
     states = run.population.states
     dividends = np.empty(len(run.game.shares))
@@ -187,7 +172,7 @@ def _scratch(agents: int, states: int) -> Scratch:
     words = (agents + 7) // 8
     return Scratch(
         random_words=np.empty(words, np.uint64),
-        flags=np.empty(8 * words, np.uint8),
+        flags=np.empty(agents + vectors.WIDTH, np.uint8),
         exceptions=np.empty(agents + 1, np.int32),
         visited=np.empty(agents + 1, np.int32),
         probabilities=np.empty(states),

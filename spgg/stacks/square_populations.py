@@ -143,6 +143,9 @@ class CompiledSquarePopulations(SquarePopulations):
             self._observed = torch.from_numpy(square_step.observe(self._observation_table, self._occupancy))
         return self._observed
 
+    def strategies(self) -> np.ndarray:
+        return self._states // np.uint8(GROUP)
+
     def rows(self) -> Tensor:
         return torch.from_numpy(self._states.copy())
 

@@ -43,7 +43,8 @@ def update(learner: Any, rollout: Rollout) -> None:
             ratios = np.ones(log_probabilities.shape)
 
             # The advantages. No episode ends, so the value after the last step is always bootstrapped.
-            last_outputs, _ = network.compiled_forward(last_rows, keep_activations=False)
+            occupancy = rollout.occupancy if isinstance(rollout, Histogram | Cells) else None
+            last_outputs, _ = network.compiled_forward(last_rows, keep_activations=False, occupancy=occupancy)
             all_values = np.concatenate([values, last_outputs[..., VALUE]], axis=1).reshape(runs, times, rows)
             sums, moments = _pool_advantages(rollout, all_rows, all_values, settings)
         else:

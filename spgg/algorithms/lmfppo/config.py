@@ -71,6 +71,7 @@ class LMFPPOConfig(AlgorithmConfig):
         self.env_runners(num_env_runners=0, module_to_env_connector=DrawActions)
         self.callbacks([UnbalancedPunishment, CustomReward])
         self.log_sys_usage = False
+        self.add_default_connectors_to_learner_pipeline = False  # the learner runs none, and they are slow to build
 
     @overload
     def experiment(

@@ -16,8 +16,9 @@ from ray.rllib.core.columns import Columns
 from ray.rllib.core.rl_module.torch import TorchRLModule
 from torch import Tensor
 
-from spgg.kernels import network
+from spgg.kernels import blas_orders, network, small_network
 from spgg.model import observations, streams
+from spgg.model.codes import STATES
 from spgg.stacks import devices
 from spgg.stacks.stack import Stack
 
@@ -124,11 +125,16 @@ class LMFPPOModule(TorchRLModule):
         probabilities, _ = self.probabilities_and_pass(rows)
         return probabilities
 
-    def probabilities_and_pass(self, rows: Tensor) -> tuple[Tensor, tuple[np.ndarray, np.ndarray] | None]:
-        """Return `probabilities`, and on a CPU also the `compiled_forward` that gave them, for the update to reuse."""
+    def probabilities_and_pass(
+        self, rows: Tensor, occupancy: Tensor | None = None
+    ) -> tuple[Tensor, tuple[np.ndarray, np.ndarray] | None]:
+        """Return `probabilities`, and on a CPU also the `compiled_forward` that gave them, for the update to reuse.
+
+        Given the `occupancy` [runs, rows], a row that no agent is in may get any probability.
+        """
         if devices.compiled(self.weights.device):
             # This is `probabilities_of`, with all but the exponential in NumPy, which is quicker on small arrays.
-            outputs, activations = self.compiled_forward(rows.numpy(), keep_activations=True)
+            outputs, activations = self.compiled_forward(rows.numpy(), True, occupancy)
             logit_gaps = np.subtract(outputs[..., DEFECT], outputs[..., COOPERATE], dtype=float)
             odds_of_defecting = torch.from_numpy(logit_gaps).exp().numpy()
             return torch.from_numpy(1 / (1 + odds_of_defecting)), (outputs, activations)
@@ -141,22 +147,40 @@ class LMFPPOModule(TorchRLModule):
         """A NumPy view of the weights' memory, for the kernels."""
         return self.weights.data.numpy()
 
-    def compiled_forward(self, rows: np.ndarray, keep_activations: bool) -> tuple[np.ndarray, np.ndarray]:
+    def _small_network_orders(self, rows: np.ndarray) -> small_network.Orders | None:
+        """Return what `small_network.py` needs, if it can serve these observations."""
+        _, row_count, features = rows.shape
+        if not self.stack.is_square or row_count != STATES:
+            return None
+        return blas_orders.find(features, self.hidden)
+
+    def compiled_forward(
+        self, rows: np.ndarray, keep_activations: bool, occupancy: Tensor | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Compute `tensor_forward` on a CPU. Return the outputs and the two hidden layers' activations.
 
         `compiled_backward` needs the activations. Without `keep_activations`, each run overwrites the last one's.
+        Given the `occupancy` [runs, rows], a row that no agent is in may be passed over, and then has outputs of 0.
         """
         runs, row_count, _ = rows.shape
         activations = np.empty((runs if keep_activations else 1, 2, row_count, self.hidden), np.float32)
-        outputs = np.empty((runs, row_count, network.OUTPUTS), np.float32)
-        # On other graphs than the square lattice, the runs have different numbers of rows, and the rest is padding.
-        forward = network.forward if self.stack.is_square else network.forward_padded
-        forward(self._weights_array, rows, activations, outputs)
+        outputs = np.zeros((runs, row_count, network.OUTPUTS), np.float32)
+        if orders := self._small_network_orders(rows):
+            agents_in_rows = np.ones((runs, row_count), np.int64) if occupancy is None else occupancy.numpy()
+            small_network.forward(self._weights_array, rows, agents_in_rows, *orders, activations, outputs)
+        elif self.stack.is_square:
+            network.forward(self._weights_array, rows, activations, outputs)
+        else:  # the runs have different numbers of rows, and the rest is padding
+            network.forward_padded(self._weights_array, rows, activations, outputs)
         return outputs, activations
 
     def compiled_backward(self, rows: np.ndarray, activations: np.ndarray, output_gradients: np.ndarray) -> np.ndarray:
         """Carry the loss's gradient from the outputs back to the weights, and return it as [runs, weights]."""
         gradients = np.empty_like(self._weights_array)
-        backward = network.backward if self.stack.is_square else network.backward_padded
-        backward(self._weights_array, rows, activations, output_gradients, gradients)
+        if orders := self._small_network_orders(rows):
+            small_network.backward(self._weights_array, rows, activations, output_gradients, *orders, gradients)
+        elif self.stack.is_square:
+            network.backward(self._weights_array, rows, activations, output_gradients, gradients)
+        else:
+            network.backward_padded(self._weights_array, rows, activations, output_gradients, gradients)
         return gradients

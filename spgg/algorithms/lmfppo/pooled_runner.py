@@ -48,7 +48,8 @@ class PooledEnvRunner(EnvRunner):
         populations = self.env.populations
         observations_before = populations.observe()
         row_states_before = populations.row_states()
-        probabilities, forward_pass = self.module[POLICY].probabilities_and_pass(observations_before)
+        occupancy = populations.occupancy if row_states_before is None else None
+        probabilities, forward_pass = self.module[POLICY].probabilities_and_pass(observations_before, occupancy)
         moves = self.env.advance(probabilities)
         observations = stack_padded([observations_before, populations.observe()], NO_OBSERVATION)
         if row_states_before is None:  # the square lattice

@@ -44,10 +44,8 @@ def test_each_seed_draws_its_own_network_of_the_mean_degree(name):
     assert first.degrees.mean() == pytest.approx(6, abs=0.5)
 
 
-def test_a_networkx_that_draws_differently_is_noticed():
-    changed = dataclasses.replace(
-        generators.SCALE_FREE, build=lambda nx, n, k, _, seed: nx.barabasi_albert_graph(n, 2, seed + 1)
-    )
+def test_a_python_that_draws_differently_is_noticed():
+    changed = dataclasses.replace(generators.SCALE_FREE, build=generators.SMALL_WORLD.build)
     with pytest.raises(SpggError, match="other networks"):
         changed.draw(100, 4, 0, 0)
 
