@@ -24,8 +24,12 @@ lint: setup-dev
 docs: setup-dev  # the manual as a site, in build/docs. A warning is an error
 	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs docs build/docs
 
+# `make bench AVX2=1` holds spgg, its libraries and the baselines to the instructions of a processor without AVX-512.
+ONLY_AVX2 := NUMBA_CPU_NAME=haswell NUMBA_CPU_FEATURES= OPENBLAS_CORETYPE=Haswell ATEN_CPU_CAPABILITY=avx2 \
+  MKL_ENABLE_INSTRUCTIONS=AVX2 ONEDNN_MAX_CPU_ISA=AVX2 NPY_DISABLE_CPU_FEATURES="X86_V4 AVX512_ICL AVX512_SPR"
+
 bench: setup
-	@OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.speed $(ARGS)
+	@$(if $(AVX2),$(ONLY_AVX2)) OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.speed $(ARGS)
 
 bench-scaling: setup
 	@$(BIN)/python -m benchmarks.scaling $(ARGS)
@@ -37,7 +41,9 @@ setup-lowest: .venv/lowest/installed
 .venv/installed: requirements.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "spgg needs Python 3.11 or later. Try: make PYTHON=python3.11")'
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet -r requirements.txt
+	$(BIN)/pip install --quiet $$(grep -E '^(filelock|numba|numpy|pydantic|scipy)==' requirements.txt)
+	@# The kernels compile while the rest installs. If they do not, the first sweep compiles them.
+	$(BIN)/python -m spgg.kernels.ahead & $(BIN)/pip install --quiet -r requirements.txt; status=$$?; wait; exit $$status
 	$(BIN)/pip install --quiet --no-deps -e .
 	@touch $@
 

@@ -32,6 +32,7 @@ class Moment(NamedTuple):
     payoffs: np.ndarray | None  # None if they are not known
     shares: np.ndarray  # of each strategy
     cooperation: float
+    lacks_users_term: bool = False  # whether `payoffs` leave out the user's reward term
 
 
 def write(
@@ -97,7 +98,8 @@ def _frames(
         all_payoffs = [moment.payoffs for moment in moments.values() if moment.payoffs is not None]
         payoff_panel = _AgentsPanel(panels[1], "payoffs", agents.payoff_colours(graphs, all_payoffs))
         payoff_panel.show(first.canvas, first.payoffs)
-        agents.payoff_bar(figure, payoff_panel.artist, ax=panels[1], shrink=0.85, label="payoff with its terms")
+        label = "payoff without your reward term" if first.lacks_users_term else "payoff with its terms"
+        agents.payoff_bar(figure, payoff_panel.artist, ax=panels[1], shrink=0.85, label=label)
     curves_so_far = _curves(panels[-1], shares)
 
     for step, moment in moments.items():

@@ -1,6 +1,7 @@
 """Updates of one agent at a time, against the plain C programs in this folder. Both take the same graph and start."""
 
 import ctypes
+import os
 import runpy
 import shutil
 import subprocess
@@ -86,7 +87,8 @@ def _library(source: str, stack: Stack, defines: Sequence[str] = ()) -> ctypes.C
     with tempfile.TemporaryDirectory() as folder:
         library = f"{folder}/program.so"
         source_path = str(Path(__file__).with_name(source))
-        command = ["cc", "-O3", "-march=native", "-shared", "-fPIC", *flags, source_path, "-o", library, "-lm"]
+        processor = os.environ.get("NUMBA_CPU_NAME", "native")  # both are held to the same instructions
+        command = ["cc", "-O3", f"-march={processor}", "-shared", "-fPIC", *flags, source_path, "-o", library, "-lm"]
         subprocess.run(command, check=True)
         return ctypes.CDLL(library)
 

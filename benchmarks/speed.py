@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from benchmarks import against_c, commands, deep_learners, explorer, plain
+from benchmarks import against_c, commands, deep_learners, explorer, plain, search_rounds
 from benchmarks.timing import STEPS, compare, seconds_of, show, timed
 from spgg import ray_internals
 from spgg.algorithms import training
@@ -143,6 +143,7 @@ PARTS = {
     "games": against_c.games,
     "one_by_one": against_c.one_by_one,
     "commands": commands.main,
+    "search_rounds": search_rounds.main,
     "explorer": explorer.main,
     "rllib": rllib,
 }
@@ -151,5 +152,5 @@ if __name__ == "__main__":
     torch.set_num_threads(1)
     print(f"{SIZE**2:,} agents. Time per run and step on one core, against the baseline that is named above it.")
     for name in sys.argv[1:] or PARTS:
-        with nullcontext() if name in ("commands", "explorer") else one_core():
+        with nullcontext() if name in ("commands", "search_rounds", "explorer") else one_core():
             PARTS[name]()

@@ -1,37 +1,78 @@
-"""Compiling the learner's kernels before a worker needs them.
+"""Compiling the kernels of the paper's learner before a worker needs them. Nothing depends on this but time.
 
-The first sweep after an install waits some twenty seconds for Numba. The worker compiles the kernels of a step first,
-and those of the update after them. So the sweep's own process, which would only wait, compiles the update's meanwhile,
-and the worker finds them in the cache. Nothing depends on this but time.
+`make setup` runs this file while pip installs PyTorch and Ray, which it does not need. If that has not happened, a
+sweep's own process, which would only wait, runs it while Ray starts and the worker compiles. It takes the kernels in
+the opposite order to the worker, so that the two share the work.
 """
 
 from pathlib import Path
 
 import numpy as np
 
-from spgg.kernels import advantages, loss, network
+from spgg.kernels import advantages, blas_orders, loss, network, square_codes, square_step
+from spgg.kernels.vectors import WIDTH
 from spgg.model.codes import CODES, STATES
+from spgg.model.observations import FEATURES
+
+# Each kernel is called with arrays of the types that it will get, but for no run at all.
+_WEIGHTS = np.empty((0, 1), np.float32)
+_BY_STATE = np.empty((0, STATES))
+_OCCUPANCY = np.empty((0, STATES), np.int64)
+_STATES = np.empty((0, 1), np.uint8)
 
 
-def is_cached() -> bool:
-    """Whether the last of these kernels has been compiled on this machine."""
+def _compile_update() -> None:
+    by_action = np.empty((0, STATES, 2))
+    moments = np.empty((0, 3))
+    value_gradients = np.empty((2, STATES, network.OUTPUTS), np.float32)[..., -1]
+    network.clip_and_step(_WEIGHTS, _WEIGHTS, np.empty((2, 0, 1), np.float32), 0.0, 0.0, 0.0)
+    inputs = (by_action, by_action, by_action, _BY_STATE, by_action, moments, np.empty(0))
+    loss.gradients(*inputs, 0.0, 0.0, False, by_action, value_gradients, moments)
+    counts = np.empty((0, STATES, CODES), np.int32)
+    advantages.pool_histograms(counts, _BY_STATE, by_action, 0.0, by_action, moments)
+
+
+def _compile_step() -> None:
+    square_step.add_by_state(_BY_STATE, _OCCUPANCY, _BY_STATE)
+    scratch = square_step.SparseScratch.of(runs=0, agents=1)
+    keys = np.empty(0, np.int64)
+    counts = np.empty((0, STATES * CODES), np.int32)
+    square_step.advance(_STATES, 1, _BY_STATE, keys, 0, _OCCUPANCY, scratch, _STATES, counts)
+
+
+def _compile_network() -> None:
+    if blas_orders.find(FEATURES, WIDTH) is None:  # finding out compiles `small_network.py`
+        rows = np.empty((0, STATES, FEATURES), np.float32)
+        activations = np.empty((1, 2, STATES, 1), np.float32)
+        network.backward(_WEIGHTS, rows, activations, rows, _WEIGHTS)
+        network.forward(_WEIGHTS, rows, activations, rows)
+
+
+def _compile_start() -> None:
+    square_step.observe(np.empty((STATES, FEATURES), np.float32), _OCCUPANCY)
+    square_codes.count_states(np.empty(0, np.uint8), np.empty(STATES, np.int64))
+    square_codes.encode_states(_STATES, 1, _STATES)
+
+
+def _is_cached() -> bool:
+    """Whether the kernel that a worker needs last is on the disk, or nothing can be kept there."""
     folder = network.clip_and_step.stats.cache_path
     return folder is None or any(Path(folder).glob(f"*{network.clip_and_step.py_func.__qualname__}*"))
 
 
-def compile_update() -> None:
-    """Call each kernel of `compiled_update.py` with arrays of the types that it will get, but for no run at all."""
-    weights = np.empty((0, 1), np.float32)
-    rows = np.empty((0, STATES, 1), np.float32)
-    activations = np.empty((1, 2, STATES, 1), np.float32)
-    by_row = np.empty((0, STATES))
-    by_action = np.empty((0, STATES, 2))
-    moments = np.empty((0, 3))
-    value_gradients = np.empty((2, STATES, network.OUTPUTS), np.float32)[..., -1]
+def compile_all() -> None:
+    """Compile those of the kernels that are not in the cache."""
+    _compile_update()
+    _compile_step()
+    _compile_network()
+    _compile_start()
 
-    counts = np.empty((0, STATES, CODES), np.int32)
-    advantages.pool_histograms(counts, by_row, by_action, 0.0, by_action, moments)
-    inputs = (by_action, by_action, by_action, by_row, by_action, moments, np.empty(0))
-    loss.gradients(*inputs, 0.0, 0.0, False, by_action, value_gradients, moments)
-    network.backward(weights, rows, activations, rows, weights)
-    network.clip_and_step(weights, weights, rows, 0.0, 0.0, 0.0)
+
+def compile_if_new() -> None:
+    """Do the same if these kernels have never been used here. Otherwise, loading them would only waste time."""
+    if not _is_cached():
+        compile_all()
+
+
+if __name__ == "__main__":
+    compile_all()

@@ -16,14 +16,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from spgg.kernels import splitmix
+from spgg.kernels import splitmix, vectors
 from spgg.kernels.graph import GraphGame, find_dividends, total_reward
 from spgg.kernels.graph_imitation import BEST, FERMI, ImitationRule, fermi, proportional, widest_gap
 from spgg.kernels.jit import exact, inlined, inner
 from spgg.model.graphs import Graph
 from spgg.model.streams import COARSE, FINE
 
-_BLOCK = 256  # updates whose random numbers are drawn together
+_BLOCK = vectors.WIDTH  # updates that are drawn together. A set of them is a uint64, with a bit for each
+_ALL_BITS = np.uint64(2**_BLOCK - 1)
 _MOST_UNROLLED_DEGREE = 8
 
 # Entry i is the gap in rewards, in units of the noise, at which the Fermi rule gives the probability i / _BANDS.
@@ -168,6 +169,50 @@ def _draw_updates(agent_key: Any, decision_key: Any, first_update: int, agent_co
         decision_position += splitmix.STRIDE
 
 
+@inlined
+def _copies(game: GraphGame, population: Population, rule: ImitationRule, updates: _Updates, index: int) -> bool:
+    """Return whether the agent of this update takes a new strategy from its neighbour."""
+    agent = updates.agents[index]
+    neighbour = updates.neighbours[index]
+    if population.strategies[agent] == population.strategies[neighbour]:
+        return False
+    reward = _reward(game, population, agent)
+    neighbour_reward = _reward(game, population, neighbour)
+    uniform = updates.decision_uniforms[index]
+    if rule.kind == FERMI:
+        return _fermi_copies(reward, neighbour_reward, rule.noise, uniform)
+    return uniform < proportional(reward, neighbour_reward, widest_gap(rule, agent, neighbour))
+
+
+@inlined
+def _imitate(game: GraphGame, population: Population, rule: ImitationRule, updates: _Updates, block_size: int) -> None:
+    """Make a block's updates in turn, under the Fermi or the proportional rule.
+
+    Only a pair that differs can change anything, and the processor cannot foresee which do. So they are found first,
+    without a branch. A switch may make a later pair differ, so it adds all later updates that involve its agent.
+    """
+    pending = np.uint64(0)
+    for index in range(block_size):
+        agent = updates.agents[index]
+        number = np.int32(updates.neighbour_uniforms[index] * _degree(game, population, agent))
+        updates.neighbours[index] = _neighbour(game, population, agent, number)
+    for index in range(block_size):
+        differs = population.strategies[updates.agents[index]] != population.strategies[updates.neighbours[index]]
+        pending |= np.uint64(differs) << np.uint64(index)
+
+    whole_block = _ALL_BITS >> np.uint64(_BLOCK - block_size)
+    while pending:
+        index = vectors.lowest_bit(pending)
+        pending &= pending - np.uint64(1)  # clears that bit
+        if _copies(game, population, rule, updates, index):
+            agent = updates.agents[index]
+            _switch(game, population, agent)
+            later = whole_block & (_ALL_BITS << np.uint64(index) << np.uint64(1))
+            with_agent = vectors.equal_bits(updates.agents, 0, agent) | vectors.equal_bits(updates.neighbours, 0, agent)
+            if later & with_agent:  # this is rare, and a branch lets the processor go on without waiting for it
+                pending |= later & with_agent
+
+
 @inner
 def _step(game: GraphGame, population: Population, rule: ImitationRule, key: Any, step: int, updates: _Updates) -> None:
     """Take one step, a block of updates at a time."""
@@ -179,28 +224,8 @@ def _step(game: GraphGame, population: Population, rule: ImitationRule, key: Any
         _draw_updates(agent_key, decision_key, first_update, agent_count, updates)
         if rule.kind == BEST:
             _follow_the_best(game, population, updates.agents[:block_size])
-            continue
-
-        # In a loop of their own, these reads from memory overlap, because none waits for an earlier update.
-        for index in range(block_size):
-            agent = updates.agents[index]
-            number = np.int32(updates.neighbour_uniforms[index] * _degree(game, population, agent))
-            updates.neighbours[index] = _neighbour(game, population, agent, number)
-
-        for index in range(block_size):
-            agent = updates.agents[index]
-            neighbour = updates.neighbours[index]
-            if population.strategies[agent] == population.strategies[neighbour]:
-                continue
-            reward = _reward(game, population, agent)
-            neighbour_reward = _reward(game, population, neighbour)
-            uniform = updates.decision_uniforms[index]
-            if rule.kind == FERMI:
-                copies = _fermi_copies(reward, neighbour_reward, rule.noise, uniform)
-            else:
-                copies = uniform < proportional(reward, neighbour_reward, widest_gap(rule, agent, neighbour))
-            if copies:
-                _switch(game, population, agent)
+        else:
+            _imitate(game, population, rule, updates, block_size)
 
 
 @exact

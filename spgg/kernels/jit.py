@@ -1,6 +1,7 @@
 """How kernels are compiled by Numba, and cached.
 
-A kernel compiles on first use, and workers share the result through the disk. Choose its decorator by what it does:
+A kernel compiles on first use, in one process, and the others get the result through the disk. Choose its decorator by
+what it does:
 
 - `kernel` may reorder sums so that they vectorise. NaN and infinity keep their meaning.
 - `exact` rounds each operation as NumPy does.
@@ -11,12 +12,15 @@ A kernel compiles on first use, and workers share the result through the disk. C
 
 import hashlib
 from collections.abc import Callable, Iterable
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from types import FunctionType
 from typing import Any
 
 import numba
+from filelock import FileLock
 from llvmlite import ir
+from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import intrinsic
 
 Decorator = Callable[[Callable[..., Any]], Any]
@@ -24,6 +28,8 @@ Decorator = Callable[[Callable[..., Any]], Any]
 _PACKAGE = Path(__file__).parents[1]
 # The modules of `spgg.model` whose functions or constants are compiled into kernels.
 _INLINED_MODULES = ("codes", "streams", "imitation", "catalogue", "observations", "rewards")
+# A process that holds a kernel's lock for longer may have been suspended, so the others then go on without it.
+_MOST_WAITING_SECONDS = 60
 
 
 def version_of(sources: Iterable[Path]) -> str:
@@ -33,6 +39,22 @@ def version_of(sources: Iterable[Path]) -> str:
     """
     content = b"".join(path.read_bytes() for path in sources)
     return hashlib.sha256(content).hexdigest()[:12]
+
+
+def _in_one_process_at_a_time(compile_or_load: Callable[[Any], Any], lock_file: Path) -> Callable[[Any], Any]:
+    """Return a kernel's `compile` method, changed so that a process waits for another that is compiling the kernel.
+
+    It then finds the result in the cache. Numba has no such lock: two processes would do the same work, and could
+    store their code for different argument types under one file name.
+    """
+
+    def compile_in_turn(signature: Any) -> Any:
+        with global_compiler_lock, ExitStack() as locks:  # always in this order, or two threads could block each other
+            with suppress(OSError, NotImplementedError):  # the time is up, or this file system has no locks
+                locks.enter_context(FileLock(lock_file, timeout=_MOST_WAITING_SECONDS))
+            return compile_or_load(signature)
+
+    return compile_in_turn
 
 
 def compiler(version: str, **options: Any) -> Decorator:
@@ -45,9 +67,13 @@ def compiler(version: str, **options: Any) -> Decorator:
         renamed = FunctionType(function.__code__, function.__globals__, function.__name__)
         renamed.__qualname__ = f"{function.__name__}_{version}_{rounding}"
         try:
-            return numba.njit(cache=True, error_model="numpy", **options)(renamed)
+            cached = numba.njit(cache=True, error_model="numpy", **options)(renamed)
         except RuntimeError:  # no folder for the cache is writable
             return numba.njit(error_model="numpy", **options)(renamed)
+        if not numba.config.DISABLE_JIT:
+            lock_file = Path(cached.stats.cache_path, f"{function.__module__}.{function.__name__}.lock")
+            cached.compile = _in_one_process_at_a_time(cached.compile, lock_file)
+        return cached
 
     return compile_on_first_use
 

@@ -16,7 +16,6 @@ WIDTH = 64
 TILE = 8  # the side of the square that `transpose_tile` moves
 
 _FLOATS = ir.VectorType(ir.FloatType(), WIDTH)
-_BYTES = ir.VectorType(ir.IntType(8), WIDTH)
 _LANE_NUMBER = ir.IntType(32)
 
 
@@ -148,20 +147,32 @@ def transpose_tile(typing_context: Any, source: Any, source_start: Any, target: 
 
 @intrinsic
 def equal_bits(typing_context: Any, array: Any, start: Any, value: Any) -> Any:
-    """`array.flat[start : start + WIDTH] == value` for an array of bytes, as the bits of a uint64, lowest first."""
+    """`array.flat[start : start + WIDTH] == value` for an array of integers, as the bits of a uint64, lowest first."""
 
     def generate_code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        values = builder.load(_pointer(context, builder, array, *arguments[:2], _BYTES), align=1)
+        integers = ir.VectorType(ir.IntType(array.dtype.bitwidth), WIDTH)
+        values = builder.load(_pointer(context, builder, array, *arguments[:2], integers), align=1)
         is_equal = builder.icmp_unsigned("==", values, _repeated(builder, arguments[2]))
         return builder.bitcast(is_equal, ir.IntType(WIDTH))
 
-    return types.uint64(array, types.intp, types.uint8), generate_code
+    return types.uint64(array, types.intp, array.dtype), generate_code
 
 
 @intrinsic
 def bit_count(typing_context: Any, bits: Any) -> Any:
     """`np.bitwise_count(bits)`"""
     return types.int64(types.uint64), lambda context, builder, signature, arguments: builder.ctpop(*arguments)
+
+
+@intrinsic
+def bit_length(typing_context: Any, number: Any) -> Any:
+    """`number.bit_length()` for a number from 0."""
+
+    def generate_code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        leading_zeros = builder.ctlz(arguments[0], cgutils.false_bit)
+        return builder.sub(leading_zeros.type(64), leading_zeros)
+
+    return types.int64(types.int64), generate_code
 
 
 @intrinsic

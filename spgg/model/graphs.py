@@ -209,8 +209,11 @@ def simplified(pairs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     keys = keys[is_first_of_its_kind]
     lower = (keys >> 32).astype(np.int32)
     higher = keys.astype(np.int32)  # keeps the lower 32 bits
-    edges = np.stack([lower, higher], axis=1)
+    return without_lone_nodes(np.stack([lower, higher], axis=1))
 
+
+def without_lone_nodes(edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Renumber the nodes that have an edge from 0. Return the edges, and the number that each node had before."""
     has_edge = np.zeros(edges.max(initial=-1) + 1, bool)
     has_edge[edges] = True
     new_numbers = has_edge.cumsum(dtype=np.int32) - 1
@@ -257,9 +260,3 @@ def topology(name: str) -> Topology:
 def lattice(name: str, size: int) -> Lattice:
     """Return the lattice of this name and side. Runs share it, so that its neighbours are listed only once."""
     return Lattice(size, GRAPHS[name].offsets, GRAPHS[name].mirrored)
-
-
-def generated(generator: generators.Generator, agents: int, degree: float, rewiring: float, seed: int) -> Network:
-    """Draw the random network of a seed, and leave out its agents with no neighbour."""
-    pairs, _ = simplified(generator.draw(agents, degree, rewiring, seed))
-    return Network(pairs)

@@ -25,7 +25,9 @@ def graph_of(run: Run, inputs: Mapping[str, Any]) -> Graph:
     settings = run.settings
     topology = settings.topology
     if topology.generator:
-        return graphs.generated(topology.generator, settings.agents, settings.degree, settings.rewiring, run.seed)
+        from spgg.stacks import drawn_networks  # late, with Numba
+
+        return drawn_networks.network(topology.generator, settings.agents, settings.degree, settings.rewiring, run.seed)
     if topology.is_lattice:
         return graphs.lattice(settings.graph, settings.size)
     return inputs[settings.graph].graph

@@ -15,6 +15,7 @@ from spgg.errors import SpggError
 from spgg.file_names import path_of
 from spgg.model import game_kinds, rewards
 from spgg.model.graphs import Graph, Network
+from spgg.model.settings import NONE
 from spgg.stacks.general_runs import PayRules
 from spgg.stacks.stack import Stack
 from spgg.stacks.whole_lattice_terms import WholeLatticeTerm
@@ -66,12 +67,21 @@ def _replayed_frames(stack: Stack, series: pd.DataFrame, console: Console) -> di
     return frames
 
 
-def _rewards(stack: Stack, frame: _Frame, step: int) -> np.ndarray | None:
-    """Return each agent's payoff with its terms, or None if the game has a memory or its code is not at hand.
+def _lacks_users_term(stack: Stack, links_change: bool) -> bool:
+    """Return whether the payoffs of the frames must leave out the user's reward term.
 
-    A term with a memory is left out, since the steps between the frames are not at hand. With named strategies or
-    changed links, so is any whole-lattice term.
+    A term with a memory needs the steps between the frames. The general engine calls a whole-lattice term only while
+    it plays.
     """
+    if stack.common.reward == NONE:
+        return False
+    if stack.term is None:  # its code is not at hand
+        return True
+    return stack.term.is_generator or (stack.whole_lattice and (stack.uses_general_engine or links_change))
+
+
+def _rewards(stack: Stack, frame: _Frame, step: int, lacks_users_term: bool) -> np.ndarray | None:
+    """Return each agent's payoff with its terms, or None if the game has a memory or its code is not at hand."""
     settings = stack.common
     graph, strategies = frame
     game = settings.game_info
@@ -83,7 +93,7 @@ def _rewards(stack: Stack, frame: _Frame, step: int) -> np.ndarray | None:
     states = graph.states_of(strategies)
     payoffs = settings.make_game().payoffs(graph, strategies)
     whole_lattice_term: np.ndarray | float = 0.0
-    if stack.term and stack.whole_lattice and not stack.term.is_generator:
+    if stack.whole_lattice and not lacks_users_term:
         whole_lattice_term = WholeLatticeTerm(stack).at(0, max(step, 1), states, payoffs.copy)
     return rewards.total(payoffs, stack.added(0)[states], whole_lattice_term)
 
@@ -117,10 +127,12 @@ def animate(results: Results, run_id: str, path: Path, frame_count: int, fps: in
 
     game = settings.game_info
     canvases = analyses.figures.agents.canvases([frame.graph for frame in frames.values()])
+    links_change = any(frame.graph is not stack.graphs[0] for frame in frames.values())
+    lacks_users_term = _lacks_users_term(stack, links_change)
     moments = {}
     for step, frame in frames.items():
         canvas = canvases[frame.graph]
-        paid = _rewards(stack, frame, step)
+        paid = _rewards(stack, frame, step, lacks_users_term)
         shares = np.bincount(frame.strategies, minlength=len(game.strategies)) / frame.graph.agents
         moments[step] = analyses.animation.Moment(
             canvas,
@@ -128,6 +140,7 @@ def animate(results: Results, run_id: str, path: Path, frame_count: int, fps: in
             payoffs=None if paid is None else canvas.shown(paid),
             shares=shares,
             cooperation=shares[np.array(game.cooperative)].sum(),
+            lacks_users_term=lacks_users_term,
         )
 
     series = results.series(run_id).set_index("step")

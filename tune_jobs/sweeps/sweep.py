@@ -192,8 +192,7 @@ def _is_like_the_paper(run: Run) -> bool:
 def _compile_ahead() -> None:
     from spgg.kernels import ahead  # late, with Numba
 
-    if not ahead.is_cached():
-        ahead.compile_update()
+    ahead.compile_if_new()
 
 
 def _inputs_of(grids: Sequence[Grid]) -> dict[str, Any]:

@@ -258,13 +258,12 @@ def test_rllibs_names_set_the_learners_settings():
 def test_what_is_compiled_ahead_is_what_the_learner_calls(tmp_path):
     code = """
         import spgg
-        from spgg.kernels import advantages, ahead, loss, network
+        from numba.core import event
+        from spgg.kernels import ahead
 
-        assert not ahead.is_cached()
-        ahead.compile_update()
-        assert ahead.is_cached()
-        spgg.LMFPPOConfig().experiment(size=4, steps=2, seeds=2).build_algo().train()
-        for kernel in (advantages.pool_histograms, loss.gradients, network.backward, network.clip_and_step):
-            assert len(kernel.signatures) == 1, kernel.signatures
+        ahead.compile_if_new()
+        with event.install_recorder("numba:compile") as compilations:
+            spgg.LMFPPOConfig().experiment(size=40, steps=2, seeds=2).build_algo().train()
+        assert not compilations.buffer, [str(compiled.data) for _, compiled in compilations.buffer]
     """
     program(code, tmp_path, NUMBA_CACHE_DIR=str(tmp_path / "numba"))

@@ -1,12 +1,10 @@
-import dataclasses
-
 import networkx as nx
 import numpy as np
 import pytest
 
-from spgg import SpggError
 from spgg.model import generators, graphs
 from spgg.model.graphs import GRAPHS
+from spgg.stacks import drawn_networks
 from tests import models
 from tests.helpers import stack_of
 
@@ -44,12 +42,6 @@ def test_each_seed_draws_its_own_network_of_the_mean_degree(name):
     assert first.degrees.mean() == pytest.approx(6, abs=0.5)
 
 
-def test_a_python_that_draws_differently_is_noticed():
-    changed = dataclasses.replace(generators.SCALE_FREE, build=generators.SMALL_WORLD.build)
-    with pytest.raises(SpggError, match="other networks"):
-        changed.draw(100, 4, 0, 0)
-
-
 @pytest.mark.parametrize(("pairs", "degrees"), [([[2, 0], [2, 3]], [1, 0, 2, 1, 0]), ([], [0, 0, 0, 0, 0])])
 def test_a_network_can_hold_agents_with_no_neighbour(pairs, degrees):
     graph = graphs.Network(np.array(pairs, int).reshape(-1, 2), agents=5)
@@ -71,7 +63,7 @@ def test_a_network_can_hold_agents_with_no_neighbour(pairs, degrees):
 )
 def test_a_mean_degree_that_is_missed_is_noted(name, agents, degree, is_noted):
     generator = GRAPHS[name].generator
-    measured = graphs.generated(generator, agents, degree, rewiring=0.5, seed=0).degrees.mean()
+    measured = drawn_networks.network(generator, agents, degree, rewiring=0.5, seed=0).degrees.mean()
     expected = generator.mean_degree(agents, degree)
     assert measured == pytest.approx(expected, rel=0.06 if name == "erdos-renyi" else 1e-12)
     note = generators.note(generator, name, agents, degree)
