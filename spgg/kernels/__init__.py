@@ -3,8 +3,11 @@
 - `square_*` serve the square lattice, on one byte per agent. `graph*` serve every graph, on lists of neighbours.
 - `*_step` draw actions from a shared policy. `*_imitation` and `*_sequential` let agents copy their neighbours, all at
   once or one after another. `q_learning` serves any graph.
-- `network`, `advantages`, `square_cells` and `loss` are the learner's update.
-- `splitmix` draws the random numbers, and `jit` has the decorators that compile with Numba.
+- `network`, `advantages`, `square_cells` and `loss` are the learner's update. `small_network` is a faster `network` for
+  the paper's case, and `blas_orders` finds out whether it may be used.
+- `splitmix` draws the random numbers of a run. `random_networks` draws its graph, with those of `python_random`.
+- `jit` has the decorators that compile with Numba, `ahead` compiles early, and `vectors` has the processor's operations
+  on many numbers at once.
 - `gpu_*` are written in Triton. All the others run on the CPU.
 
 A CPU kernel treats one run at a time, so no run depends on its place in a stack. Most fill arrays that they are given.

@@ -139,7 +139,7 @@ def seconds(stack: Stack) -> Seconds:
     """Estimate the time that a stack needs on one core."""
     settings = stack.common
     agents, edges = extent(stack)
-    drawing_the_network = 2e-6 * edges if settings.topology.generator else 0.0
+    drawing_the_network = 3e-7 * edges if settings.topology.generator else 0.0
     visited_edges = 0 if stack.is_square else edges  # the square lattice's kernels need no lists of neighbours
 
     if not settings.algorithm_info.uses_rllib:
@@ -157,7 +157,7 @@ def seconds(stack: Stack) -> Seconds:
 
     keeps_each_agent = settings.rollout > 1 or stack.whole_lattice
     playing = (agents * (10 if keeps_each_agent else 0.1) + 2 * visited_edges) * _NANOSECOND
-    learning = settings.epochs * (6e-6 + 3e-10 * _distinct_observations(stack) * _weight_count(stack))
+    learning = settings.epochs * (3e-6 + 1e-10 * _distinct_observations(stack) * _weight_count(stack))
     return Seconds(
         per_stack=settings.steps * 4e-4 * settings.epochs,  # RLlib's calls, however many runs they serve
         per_run=drawing_the_network + settings.steps * (learning + playing),

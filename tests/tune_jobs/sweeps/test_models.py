@@ -11,9 +11,10 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 import spgg
 import tune_jobs
-from tests import rules
-from tests.helpers import DATA, assert_same_runs
+from tests import rules, terms
+from tests.helpers import DATA, assert_same_runs, stack_of
 from tune_jobs import cli
+from tune_jobs.command_line import animation
 
 pytestmark = pytest.mark.usefixtures("in_process")
 
@@ -61,6 +62,21 @@ def test_a_rule_records_series_like_any_other(tmp_path, capsys):
     for named, frames in [([], 4), (["--rule", rule], 7)]:
         cli.main(["animate", str(tmp_path), "--run", own["run"].item(), "--frames", "7", *named])
         assert Image.open(next(tmp_path.glob("films/*.gif"))).n_frames == frames
+
+
+@pytest.mark.parametrize(
+    ("settings", "is_lacking"),
+    [
+        ({}, False),
+        ({"reward": terms.bonus}, False),
+        ({"reward": terms.fine_the_rich}, False),
+        ({"reward": terms.reputation}, True),
+        ({"reward": terms.fine_the_rich, "groups": "own"}, True),
+    ],
+)
+def test_an_animation_knows_when_its_payoffs_lack_the_users_term(settings, is_lacking):
+    stack = stack_of(algorithm="fermi", size=6, **settings)
+    assert animation._lacks_users_term(stack, links_change=False) == is_lacking
 
 
 @pytest.mark.slow
