@@ -57,7 +57,7 @@ def _probe(features: int) -> Orders:
 
 def _passes_through_blas(weights: np.ndarray, observations: np.ndarray, errors: np.ndarray) -> tuple[np.ndarray, ...]:
     """Return one run's outputs and gradient, as `network.forward` and `network.backward` find them."""
-    layers = []
+    layers: list[np.ndarray] = []
     layer_inputs = []
     values = observations
     for units in (WIDTH, WIDTH, OUTPUTS):

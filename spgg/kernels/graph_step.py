@@ -183,7 +183,7 @@ def _exceptional_bytes(
 
 
 @inlined
-def _cooperates(probability: float, leading_byte: int, fine_key: Any, agent: int) -> bool:
+def _cooperates(probability: float, leading_byte: int, fine_key: Any, agent: int) -> Any:
     """Return whether an agent's uniform number is below the probability. Its leading byte nearly always decides."""
     threshold = np.int32(probability * 256)
     if leading_byte == threshold:

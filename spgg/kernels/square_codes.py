@@ -48,7 +48,7 @@ def pad(lattice: np.ndarray, size: int, padded: np.ndarray) -> None:
 
 
 @inlined
-def _sum_of_four(padded: np.ndarray, centre: int, distance: int, other_distance: int) -> int:
+def _sum_of_four(padded: np.ndarray, centre: int, distance: int, other_distance: int) -> np.int64:
     """Return the sum of the cells at these two distances before and after `centre`."""
     before = padded[np.uint64(centre - distance)] + padded[np.uint64(centre - other_distance)]
     after = padded[np.uint64(centre + distance)] + padded[np.uint64(centre + other_distance)]

@@ -3,6 +3,9 @@
 Each is written in LLVM's portable instructions, and its docstring gives the NumPy that it stands for. None checks its
 indices, and each needs C-contiguous arrays. A *vector* is a row of WIDTH float32 numbers that stays in the processor's
 registers. These functions can be called only from a kernel.
+
+Numba calls an `@intrinsic` with the *types* of its arguments. It returns the types of its result and its arguments,
+and a function that writes the instructions, which gets their values as `arguments`.
 """
 
 from typing import Any
@@ -32,8 +35,9 @@ class _VectorModel(models.PrimitiveModel):
 _VECTOR = _VectorType("Vector")
 
 
-def _pointer(context: Any, builder: Any, array_type: Any, array: Any, start: Any, llvm_type: Any) -> Any:
+def _pointer(context: Any, builder: Any, array_type: Any, array_and_start: Any, llvm_type: Any) -> Any:
     """Return the address of `array.flat[start]`, as that of a value of `llvm_type`."""
+    array, start = array_and_start
     if array_type.layout != "C":
         raise TypeError(f"{array_type} is not C-contiguous")
     first_element = context.make_array(array_type)(context, builder, array).data
@@ -63,7 +67,7 @@ def load(typing_context: Any, array: Any, start: Any) -> Any:
     """`array.flat[start : start + WIDTH]`"""
 
     def generate_code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_pointer(context, builder, array, *arguments, _FLOATS), align=4)
+        return builder.load(_pointer(context, builder, array, arguments, _FLOATS), align=4)
 
     return _VECTOR(array, types.intp), generate_code
 
@@ -73,7 +77,7 @@ def store(typing_context: Any, vector: Any, array: Any, start: Any) -> Any:
     """`array.flat[start : start + WIDTH] = vector`"""
 
     def generate_code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        builder.store(arguments[0], _pointer(context, builder, array, *arguments[1:], _FLOATS), align=4)
+        builder.store(arguments[0], _pointer(context, builder, array, arguments[1:], _FLOATS), align=4)
 
     return types.void(_VECTOR, array, types.intp), generate_code
 
@@ -126,11 +130,12 @@ def transpose_tile(typing_context: Any, source: Any, source_start: Any, target: 
     """
 
     def generate_code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        def row_pointer(array_type: Any, array: Any, start: Any, row: int) -> Any:
+        def row_pointer(array_type: Any, array_and_start: Any, row: int) -> Any:
+            array, start = array_and_start
             row_start = builder.add(start, start.type(row * WIDTH))
-            return _pointer(context, builder, array_type, array, row_start, ir.VectorType(ir.FloatType(), TILE))
+            return _pointer(context, builder, array_type, (array, row_start), ir.VectorType(ir.FloatType(), TILE))
 
-        rows = [builder.load(row_pointer(source, *arguments[:2], row), align=4) for row in range(TILE)]
+        rows = [builder.load(row_pointer(source, arguments[:2], row), align=4) for row in range(TILE)]
         # Swap the two off-diagonal blocks of every square of side 2, then of side 4, and then of the whole.
         for side in (1, 2, 4):
             upper_lanes = [lane - side + TILE if lane & side else lane for lane in range(TILE)]
@@ -140,7 +145,7 @@ def transpose_tile(typing_context: Any, source: Any, source_start: Any, target: 
                 rows[upper] = _shuffled(builder, *pair, upper_lanes)
                 rows[upper + side] = _shuffled(builder, *pair, lower_lanes)
         for row in range(TILE):
-            builder.store(rows[row], row_pointer(target, *arguments[2:], row), align=4)
+            builder.store(rows[row], row_pointer(target, arguments[2:], row), align=4)
 
     return types.void(source, types.intp, target, types.intp), generate_code
 
@@ -151,7 +156,7 @@ def equal_bits(typing_context: Any, array: Any, start: Any, value: Any) -> Any:
 
     def generate_code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         integers = ir.VectorType(ir.IntType(array.dtype.bitwidth), WIDTH)
-        values = builder.load(_pointer(context, builder, array, *arguments[:2], integers), align=1)
+        values = builder.load(_pointer(context, builder, array, arguments[:2], integers), align=1)
         is_equal = builder.icmp_unsigned("==", values, _repeated(builder, arguments[2]))
         return builder.bitcast(is_equal, ir.IntType(WIDTH))
 
@@ -190,8 +195,8 @@ def copy(typing_context: Any, source: Any, source_start: Any, target: Any, targe
     """`target.flat[target_start:][:count] = source.flat[source_start:][:count]` for bytes that do not overlap."""
 
     def generate_code(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        source_pointer = _pointer(context, builder, source, *arguments[:2], ir.IntType(8))
-        target_pointer = _pointer(context, builder, target, *arguments[2:4], ir.IntType(8))
+        source_pointer = _pointer(context, builder, source, arguments[:2], ir.IntType(8))
+        target_pointer = _pointer(context, builder, target, arguments[2:4], ir.IntType(8))
         cgutils.raw_memcpy(builder, target_pointer, source_pointer, arguments[4], itemsize=1)
 
     return types.void(source, types.intp, target, types.intp, types.intp), generate_code
