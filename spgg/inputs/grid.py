@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from spgg.errors import SpggError, suggest
-from spgg.inputs import choices, parameters
+from spgg.inputs import choices, name_comparisons, parameters
 from spgg.inputs.network_options import NetworkOptions
 from spgg.model import game_kinds, graphs, start_names, starts, terms
 from spgg.model import settings as declared
@@ -120,8 +120,14 @@ class Grid:
         first_and_last = dict.fromkeys(points[:1] + points[-1:])
         return [Stack((Run(point, self.seeds[0]),), self.inputs) for point in first_and_last]
 
+    def check_code(self) -> None:
+        """Refuse the mistakes that reading the user's functions shows. None of them is called."""
+        for function in self.functions:
+            name_comparisons.refuse(function)
+
     def probe(self) -> None:
         """Try the user's games, terms, observations and warm starts, so that most mistakes show at once."""
+        self.check_code()
         for label, content in self.inputs.items():
             if isinstance(content, starts.WarmStart):
                 content.only(self.seeds)  # which refuses a seed that it has no policy for
@@ -288,4 +294,6 @@ def stack_from(config: Mapping[str, Any], probe: bool = True) -> Stack:
         warnings.warn(no_effect(name), stacklevel=3)
     if probe:
         grid.probe()
+    else:
+        grid.check_code()
     return Stack.of(grid.runs(), grid.inputs)

@@ -21,8 +21,8 @@ def nested_code(code: CodeType) -> Iterator[CodeType]:
             yield from nested_code(constant)
 
 
-def outline_of(code: CodeType) -> list[Any] | None:
-    """The names of the arguments and the tree of the body. None without a source, or if that was edited since."""
+def definition_of(code: CodeType) -> ast.FunctionDef | ast.Lambda | None:
+    """The function's syntax tree. None without a source, or if that was edited since."""
     try:
         tree = ast.parse("".join(linecache.getlines(code.co_filename)))
         whole_file = compile(tree, "", "exec")
@@ -39,8 +39,14 @@ def outline_of(code: CodeType) -> list[Any] | None:
         return None
     if _instructions(recompiled[0]) != _instructions(code):
         return None
+    return definitions[0]
 
-    definition = definitions[0]
+
+def outline_of(code: CodeType) -> list[Any] | None:
+    """The names of the arguments and the tree of the body, or None if there is no `definition_of` the code."""
+    definition = definition_of(code)
+    if definition is None:
+        return None
     body: Any = definition.body
     if isinstance(definition, ast.FunctionDef) and ast.get_docstring(definition):
         body = body[1:]

@@ -5,6 +5,7 @@ sweep's own process, which would only wait, runs it while Ray starts and the wor
 the opposite order to the worker, so that the two share the work.
 """
 
+import threading
 from pathlib import Path
 
 import numpy as np
@@ -55,24 +56,22 @@ def _compile_start() -> None:
 
 
 def _is_cached() -> bool:
-    """Whether the kernel that a worker needs last is on the disk, or nothing can be kept there."""
-    folder = network.clip_and_step.stats.cache_path
-    return folder is None or any(Path(folder).glob(f"*{network.clip_and_step.py_func.__qualname__}*"))
+    """Whether the last kernels of the parts above are on the disk, or nothing can be kept there."""
+    for kernel in (advantages.pool_histograms, square_step.advance, square_codes.encode_states):
+        folder = kernel.stats.cache_path
+        if folder is not None and not any(Path(folder).glob(f"*{kernel.py_func.__qualname__}*")):
+            return False
+    return True
 
 
-def compile_all() -> None:
-    """Compile those of the kernels that are not in the cache."""
-    _compile_update()
-    _compile_step()
-    _compile_network()
-    _compile_start()
-
-
-def compile_if_new() -> None:
-    """Do the same if these kernels have never been used here. Otherwise, loading them would only waste time."""
-    if not _is_cached():
-        compile_all()
+def compile_if_new(stop: threading.Event) -> None:
+    """Compile the kernels, until `stop` is set. If they are in the cache, loading them would only waste time."""
+    if _is_cached():
+        return
+    for compile_part in (_compile_update, _compile_step, _compile_network, _compile_start):
+        if not stop.is_set():
+            compile_part()
 
 
 if __name__ == "__main__":
-    compile_all()
+    compile_if_new(stop=threading.Event())

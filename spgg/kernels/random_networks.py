@@ -73,7 +73,7 @@ def _can_link_any(loose_agents: list[int], higher_neighbours: np.ndarray, counts
         for other in loose_agents:
             if other == agent:
                 break
-            agent, higher = sorted((agent, other))
+            agent, higher = sorted((agent, other))  # this changes `agent` on purpose
             if higher not in higher_neighbours[agent, : counts[agent]]:
                 return True
     return False

@@ -1,7 +1,8 @@
 """The paper's network on the ten rows of the square lattice, without the rows that no agent is in.
 
-It gives what `network.py` gives, to the last bit, and has the same arrays. A settled lattice occupies only three or
-four rows, and BLAS takes longer to rearrange the weights than to multiply so few.
+A row is one observation: a strategy, and a number of cooperating neighbours. A settled lattice occupies only three or
+four rows, and BLAS takes longer to rearrange the weights than to multiply so few. This file gives what `network.py`
+gives, to the last bit, and has the same arrays.
 
 The last bit of a sum depends on the order of its terms. For each element of a matrix product, BLAS uses one of two:
 
@@ -11,6 +12,8 @@ The last bit of a sum depends on the order of its terms. For each element of a m
 
 A term that is zero changes neither sum, so it can be left out. `Orders` says which elements are paired. It comes from
 `blas_orders.py`, which also checks these kernels against the machine's BLAS before they are used.
+
+A constant is passed as `np.int64(0)`, because Numba would compile the function anew for each plain number.
 """
 
 from typing import Any, NamedTuple
@@ -22,7 +25,9 @@ from spgg.kernels.jit import exact, inlined, inner, multiply_add
 from spgg.kernels.network import OUTPUTS
 from spgg.kernels.vectors import TILE, WIDTH
 
-# The first rows of `Orders.is_paired` and `Orders.kinds` for the products that can have paired elements.
+# Four products can have paired elements: the second layer's forward pass, the pass of its errors back to the first
+# layer, and the gradients of the two matrices. `Orders` has WIDTH *lines* for each, one for each row of the product.
+# These are the first line of each.
 FORWARD, PROPAGATION, FIRST_GRADIENT, SECOND_GRADIENT = range(0, 4 * WIDTH, WIDTH)
 STRAIGHT, MIXED, PAIRED = range(3)  # the kinds of a product's row
 
@@ -73,15 +78,15 @@ def _sum(factors: np.ndarray, matrix: np.ndarray, start: int, terms: _Terms, par
 
 
 @inlined
-def _product(factors: np.ndarray, matrix: np.ndarray, start: int, terms: _Terms, orders: Orders, row: int) -> Any:
-    """Return factors·matrix, summed as this row of `orders` says."""
-    if orders.kinds[row] == STRAIGHT:
+def _product(factors: np.ndarray, matrix: np.ndarray, start: int, terms: _Terms, orders: Orders, line: int) -> Any:
+    """Return factors·matrix, summed as this line of `orders` says."""
+    if orders.kinds[line] == STRAIGHT:
         return _sum(factors, matrix, start, terms, _ALL)
     paired = vectors.add(_sum(factors, matrix, start, terms, _EVEN), _sum(factors, matrix, start, terms, _ODD))
-    if orders.kinds[row] == PAIRED:
+    if orders.kinds[line] == PAIRED:
         return paired
     straight = _sum(factors, matrix, start, terms, _ALL)
-    return vectors.where_positive(vectors.load(orders.is_paired, row * WIDTH), paired, straight)
+    return vectors.where_positive(vectors.load(orders.is_paired, line * WIDTH), paired, straight)
 
 
 @inlined
@@ -124,6 +129,7 @@ def _forward(
         for row in range(rows):
             if not occupancy[run, row]:
                 continue
+            # If no backward pass follows, `activations` has room for one run, which all of them use.
             first_hidden = activations[run % len(activations), 0, row]
             second_hidden = activations[run % len(activations), 1, row]
 
@@ -166,12 +172,12 @@ def _transpose(weights: np.ndarray, start: int, transposed: np.ndarray) -> None:
 
 @inlined
 def _find_gradient(
-    inputs: np.ndarray, errors: np.ndarray, rows: _Terms, orders: Orders, order: int, gradient: np.ndarray
+    inputs: np.ndarray, errors: np.ndarray, rows: _Terms, orders: Orders, first_line: int, gradient: np.ndarray
 ) -> None:
     """Fill the start of `gradient` with that of a hidden layer's matrix, inputsᵀ·errors, and then that of its bias."""
     input_count = inputs.shape[1]
     for unit in range(input_count):
-        product = _product(inputs[:, unit], errors, np.int64(0), rows, orders, order + unit)
+        product = _product(inputs[:, unit], errors, np.int64(0), rows, orders, first_line + unit)
         vectors.store(product, gradient, unit * WIDTH)
     total = vectors.zeros()
     for index in range(rows.counts[_ALL]):
@@ -215,7 +221,8 @@ def _backward(
             _add_term(rows, row, row_count)
     rows_with_errors = rows.places[_ALL, : rows.counts[_ALL]]
 
-    # The third layer's gradient is found transposed, since a vector must lie along the units.
+    # The third layer's gradient is found transposed, since a vector must lie along the units. As it is copied
+    # out, the layer's weights take its place in `transposed`, for the loop after this one.
     for output in range(OUTPUTS):
         vectors.store(_sum(errors[:, output], second_hidden, np.int64(0), rows, _ALL), transposed, output * WIDTH)
         for unit in range(WIDTH):
@@ -250,7 +257,7 @@ def backward(
     kinds: np.ndarray,
     gradients: np.ndarray,
 ) -> None:
-    """Do as `network.backward` does. A row whose errors are 0 needs no activations."""
+    """Do as `network.backward` does. A row that `forward` left out has no activations, so its errors must be 0."""
     orders = Orders(is_paired, kinds)
     every_output = _first_terms(np.int64(OUTPUTS))
     every_unit = _first_terms(np.int64(WIDTH))

@@ -15,7 +15,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
-WIDTH = 64
+WIDTH = 64  # the paper's hidden units, and also the bits of a uint64. It cannot be changed
 TILE = 8  # the side of the square that `transpose_tile` moves
 
 _FLOATS = ir.VectorType(ir.FloatType(), WIDTH)
@@ -40,6 +40,8 @@ def _pointer(context: Any, builder: Any, array_type: Any, array_and_start: Any, 
     array, start = array_and_start
     if array_type.layout != "C":
         raise TypeError(f"{array_type} is not C-contiguous")
+    if getattr(llvm_type, "element", None) == ir.FloatType() and array_type.dtype != types.float32:
+        raise TypeError(f"{array_type} does not hold float32")
     first_element = context.make_array(array_type)(context, builder, array).data
     return builder.bitcast(builder.gep(first_element, [start]), llvm_type.as_pointer())
 

@@ -17,7 +17,6 @@ import numpy as np
 from spgg.errors import SpggError, TermError
 from spgg.model.game_declarations import Declaration
 from spgg.model.graphs import Graph
-from spgg.model.strategy_numbers import StrategyNumber
 
 MakeUp = tuple[int, ...]
 
@@ -159,17 +158,31 @@ class StrategyGame:
         """Call the function on a few make-ups that this graph allows, so that a plain fault shows before any run."""
         if not self.has_groups:
             for own, other in np.ndindex(self.strategy_count, self.strategy_count):
-                self.pays(StrategyNumber(own), StrategyNumber(other))
+                self.pays(_StrategyNumber(own), _StrategyNumber(other))
             return
         for size in sorted({int(graph.degrees.min()) + 1, int(graph.degrees.max()) + 1}):
             for own, rest in np.ndindex(self.strategy_count, self.strategy_count):
-                if self.pays_among(StrategyNumber(own), rest, size) != self.pays_among(own, rest, size):
+                if self.pays_among(_StrategyNumber(own), rest, size) != self.pays_among(own, rest, size):
                     code = self.function.__code__
                     raise TermError(
                         f"The game {self.function.__name__!r} ({code.co_filename}, line {code.co_firstlineno}) gives "
                         "different payoffs for the same group, but spgg asks only once. Make it deterministic, or "
                         "write it as a generator that draws from `world.random`."
                     )
+
+
+class _StrategyNumber(int):
+    """A number for trying a game. It refuses a comparison with a name, which would silently be false."""
+
+    __hash__ = int.__hash__
+
+    def __eq__(self, other: object) -> bool:
+        if isinstance(other, str):
+            raise TypeError(f"a strategy is a number from 0, and never equals {other!r}")
+        return int(self) == other
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
 
 
 def _problem_with(value: Any) -> str | None:

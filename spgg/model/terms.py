@@ -18,7 +18,6 @@ from spgg.model import graphs, starts
 from spgg.model.functions import Function, describe
 from spgg.model.graphs import Graph, States
 from spgg.model.settings import Settings
-from spgg.model.strategy_numbers import StrategyNumber, StrategyNumbers
 
 LOCAL_ARGUMENTS = ("strategy", "neighbours", "neighbors")
 LATTICE_ARGUMENTS = ("lattice", "payoff", "step")
@@ -80,17 +79,12 @@ class Term(Function):
             numbers = ", ".join(f"{name}={value!s}" for name, value in arguments.items() if np.isscalar(value))
             raise self.error(f"returned {problem.found} ({numbers}). Return {problem.wanted}.")
         if shape != ONE_NUMBER and np.shape(returned) == shape:
-            return np.asarray(returned)
+            return returned
         return np.broadcast_to(returned, shape)
 
     def local_value(self, values: dict[str, Any], strategy: int, neighbours: int, degree: int) -> float:
         """A local term's value for one agent, of whose neighbours so many cooperate. Call it in `surroundings`."""
-        state = {
-            "strategy": StrategyNumber(strategy),
-            "neighbours": neighbours,
-            "neighbors": neighbours,
-            DEGREE: degree,
-        }
+        state = {"strategy": strategy, "neighbours": neighbours, "neighbors": neighbours, DEGREE: degree}
         return float(self._call(state | values, ONE_NUMBER))
 
     def table(self, settings: Settings, states: States) -> np.ndarray:
@@ -114,8 +108,6 @@ class Term(Function):
         """
         makers = makers | {"lattice": makers["strategy"], "neighbors": makers["neighbours"]}
         arrays = {name: makers[name]().reshape(shape) for name in self.arguments if name in makers}
-        for name in arrays.keys() & {"strategy", "lattice"}:
-            arrays[name] = arrays[name].view(StrategyNumbers)
         with self.surroundings():
             return self._call(arrays | {"step": step} | values, shape).ravel()
 

@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 
 from spgg.model.graphs import Graph
 from spgg.model.scenes import AgentsByState, Scene, TwoStrategyScene
-from spgg.model.strategy_numbers import StrategyNumbers
 
 if TYPE_CHECKING:
     import torch
@@ -74,7 +73,7 @@ class World:
     @property
     def strategy(self) -> np.ndarray:
         """Each agent's strategy number. With two strategies, 1 cooperates and 0 defects."""
-        return self._array("strategy", lambda: self._scene.strategies().view(StrategyNumbers))
+        return self._array("strategy", self._scene.strategies)
 
     @property
     def strategy_names(self) -> tuple[str, ...]:

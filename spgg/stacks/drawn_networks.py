@@ -9,7 +9,7 @@ from spgg.model.generators import Generator
 
 
 def edges(generator: Generator, agents: int, degree: float, rewiring: float, network_seed: int) -> np.ndarray:
-    """Return the edges, in the shape [edges, 2], that NetworkX draws from this seed."""
+    """Return the edges, in the shape [edges, 2], that NetworkX draws from this seed, in any order and direction."""
     twister = python_random.seeded(network_seed)
     if generator is generators.RANDOM_REGULAR:
         return random_networks.regular(agents, int(degree), twister)

@@ -3,6 +3,7 @@
 import importlib.metadata
 import pickle
 import platform
+import threading
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
@@ -75,6 +76,8 @@ class Sweep:
         self._finals_by_trial: dict[Path, pd.Series] = {}
         self._cleanup = ExitStack()
         self._background = self._cleanup.enter_context(ThreadPoolExecutor(1))
+        self._is_closing = threading.Event()  # so that Ctrl-C need not wait for all kernels to compile
+        self._cleanup.callback(self._is_closing.set)
         self._connection: tuple[sessions.Session, compute.Compute] | None = None
 
     @classmethod
@@ -130,7 +133,7 @@ class Sweep:
             return
 
         if self._connection is None and not self.request.address and any(map(_is_like_the_paper, missing)):
-            self._background.submit(_compile_ahead)
+            self._background.submit(_compile_ahead, self._is_closing)
         session, machines = self._connect()
         stacks = planning.stacks(missing, self.inputs, machines.slots, self.keep_every)
         stacks = self.tensorboard.watching(stacks)
@@ -189,10 +192,10 @@ def _is_like_the_paper(run: Run) -> bool:
     return settings.algorithm_info.uses_rllib and settings.graph == "square" and not settings.needs_general_engine
 
 
-def _compile_ahead() -> None:
+def _compile_ahead(stop: threading.Event) -> None:
     from spgg.kernels import ahead  # late, with Numba
 
-    ahead.compile_if_new()
+    ahead.compile_if_new(stop)
 
 
 def _inputs_of(grids: Sequence[Grid]) -> dict[str, Any]:

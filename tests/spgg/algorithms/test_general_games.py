@@ -235,7 +235,8 @@ def test_only_a_rule_may_change_its_world():
 
 def test_two_slips_with_names_are_refused():
     def by_name(own, other):
-        return float(own in ("defect", "abstain"))
+        unwilling = ("defect", "abstain")  # which only a call of the game can find out
+        return float(own in unwilling)
 
     with pytest.raises(spgg.SpggError, match="second strategy, 'defect', as cooperation"):
         spgg.pair_game(strategies=("cooperate", "defect"))(by_name)

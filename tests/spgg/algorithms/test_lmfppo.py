@@ -257,11 +257,16 @@ def test_rllibs_names_set_the_learners_settings():
 @pytest.mark.slow
 def test_what_is_compiled_ahead_is_what_the_learner_calls(tmp_path):
     code = """
+        import pathlib, threading
         import spgg
         from numba.core import event
         from spgg.kernels import ahead
 
-        ahead.compile_if_new()
+        stop = threading.Event()
+        stop.set()
+        ahead.compile_if_new(stop)
+        assert not list(pathlib.Path("numba").rglob("*.nbi"))
+        ahead.compile_if_new(threading.Event())
         with event.install_recorder("numba:compile") as compilations:
             spgg.LMFPPOConfig().experiment(size=40, steps=2, seeds=2).build_algo().train()
         assert not compilations.buffer, [str(compiled.data) for _, compiled in compilations.buffer]

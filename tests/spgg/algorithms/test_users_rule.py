@@ -73,8 +73,6 @@ def test_fermi_and_q_learning_as_rules_agree_in_distribution(name, graph):
         ("    yield world.strategy + 1", "yielded 2 .*mine.py, line 3"),
         ("    yield world.strategy / 2", "yielded 0.5 .*line 3"),
         ("    yield world.strategy * np.nan", "yielded nan .*line 3"),
-        ("    yield world.strategy == 'C'", "never equals 'C'.*line 3"),
-        ("    yield world.strategy[world.random_neighbour()] != 'D'", "never equals 'D'.*line 3"),
         ("    yield", "yielded NoneType .*line 3"),
         ("    return world.strategy", r"mine.py, line 2\) must take `world`, and be a generator"),
         ("    world.strategy[0] = 1\n    yield", "read-only.*line 3"),
@@ -158,17 +156,3 @@ print([w.step for w in spgg.play(algorithm="{rules.__file__}:fermi", size=5, ste
 """
     assert subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True) == "[0, 1, 2] False\n"
     assert not list(tmp_path.iterdir())
-
-
-@pytest.mark.parametrize("argument", ["strategy", "lattice"])
-def test_a_term_that_compares_a_strategy_with_a_name_is_refused(tmp_path, argument):
-    (tmp_path / "mine.py").write_text(f"def term({argument}):\n    return 0.5 * ({argument} == 'D')")
-    with pytest.raises(spgg.SpggError, match=r"never equals 'D'"):
-        rehearsals.rehearse([Grid.of({"reward": f"{tmp_path}/mine.py:term", "size": 6})])
-
-
-def test_arithmetic_on_the_strategies_gives_plain_values():
-    strategy = next(iter(spgg.play(algorithm="fermi", size=6))).strategy
-    assert {type(strategy + 1), type(strategy == 1), type(np.exp(strategy))} == {np.ndarray}
-    assert (type(strategy.mean()), type(strategy.sum()), type(strategy.max())) == (np.float64, np.int64, np.int64)
-    assert repr(strategy).startswith("array([") and pickle.loads(pickle.dumps(strategy)).tolist() == strategy.tolist()
