@@ -22,6 +22,8 @@ class Host:
         script = f"""
             set -e; hostname {name}; {PRIVATE}
             echo "export RAY_OVERRIDE_RESOURCES='$1'" > {HOME}/.bashrc
+            # SSH drops these. With another kernel of BLAS a host would round as another processor does.
+            export -p | grep ' OPENBLAS_' >> {HOME}/.bashrc || true
             until ip link show {name} >/dev/null 2>&1; do sleep 0.1; done
             ip link set lo up; ip address add {ADDRESSES[name]}/24 dev {name}; ip link set {name} up
             {service}; exit $?
