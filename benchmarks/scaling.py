@@ -13,6 +13,8 @@ import numpy as np
 import pandas as pd
 import psutil
 
+from benchmarks.tenfold import tenfold
+
 GIGABYTE = 2**30
 _FOLDER = Path(__file__).parent
 _EXAMPLES = _FOLDER.parent / "examples"
@@ -143,6 +145,6 @@ def thinning() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (cores, growth, many, edges, users_code, thinning)}
+    parts = {part.__name__: part for part in (cores, growth, many, edges, users_code, tenfold, thinning)}
     for chosen in sys.argv[1:] or parts:
         parts[chosen]()
