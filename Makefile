@@ -32,7 +32,7 @@ bench: setup
 	@$(if $(AVX2),$(ONLY_AVX2)) OMP_NUM_THREADS=1 $(BIN)/python -m benchmarks.speed $(ARGS)
 
 bench-scaling: setup
-	@$(BIN)/python -m benchmarks.scaling $(ARGS)
+	@$(if $(AVX2),$(ONLY_AVX2)) $(BIN)/python -m benchmarks.scaling $(ARGS)
 
 setup: .venv/installed
 setup-dev: .venv/installed-dev

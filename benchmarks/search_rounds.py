@@ -58,6 +58,7 @@ def _search(graph: str) -> tuple[list[float], list[Sequence[Run]]]:
         suppress(_EnoughRoundsError),
     ):
         tune_jobs.threshold(folder, graph=graph, agents=40_000, cpus=1, address="local", quiet=True)
+    assert len(starts) == TIMED_ROUNDS + 2, f"The search on {graph} ended too soon to be timed"
     return starts, runs_by_round
 
 
