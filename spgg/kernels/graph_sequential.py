@@ -191,11 +191,13 @@ def _imitate(game: GraphGame, population: Population, rule: ImitationRule, updat
     Only a pair that differs can change anything, and the processor cannot foresee which do. So they are found first,
     without a branch. A switch may make a later pair differ, so it adds all later updates that involve its agent.
     """
-    pending = np.uint64(0)
+    # In a loop of their own, these reads from memory overlap, because none waits for an earlier update.
     for index in range(block_size):
         agent = updates.agents[index]
         number = np.int32(updates.neighbour_uniforms[index] * _degree(game, population, agent))
         updates.neighbours[index] = _neighbour(game, population, agent, number)
+
+    pending = np.uint64(0)
     for index in range(block_size):
         differs = population.strategies[updates.agents[index]] != population.strategies[updates.neighbours[index]]
         pending |= np.uint64(differs) << np.uint64(index)

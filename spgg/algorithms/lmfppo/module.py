@@ -134,7 +134,7 @@ class LMFPPOModule(TorchRLModule):
         """
         if devices.compiled(self.weights.device):
             # This is `probabilities_of`, with all but the exponential in NumPy, which is quicker on small arrays.
-            outputs, activations = self.compiled_forward(rows.numpy(), True, occupancy)
+            outputs, activations = self.compiled_forward(rows.numpy(), keep_activations=True, occupancy=occupancy)
             logit_gaps = np.subtract(outputs[..., DEFECT], outputs[..., COOPERATE], dtype=float)
             odds_of_defecting = torch.from_numpy(logit_gaps).exp().numpy()
             return torch.from_numpy(1 / (1 + odds_of_defecting)), (outputs, activations)
